@@ -1,0 +1,144 @@
+# make          build/dgflow and build/libdgflow.so
+# make run      the Keller-Segel case, and a picture of it
+# make test     the tests                 make verify   the whole paper and the long checks
+# make bench    the speed targets         make fuzz     the parsers under libFuzzer
+# make lint     format, tidy and types    make install, make dist, make clean
+#
+# docs/cluster.md explains PETSC_DIR, CC, HDF5_DIR and FFTW_DIR.
+
+VERSION := $(shell sed -n 's/.*define DGFLOW_VERSION "\(.*\)"/\1/p' include/dgflow/dgflow.h)
+BUILD ?= build
+PREFIX ?= /usr/local
+RANKS ?= 1
+FUZZ_SECONDS ?= 60
+ifeq ($(origin CC),default)
+CC := mpicc
+endif
+CFLAGS ?= -O2 -g
+JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
+
+# Deferred, because `make run` may install the libraries first.
+LIBRARY_CFLAGS = $(eval LIBRARY_CFLAGS := $$(shell tools/dependencies.sh cflags))$(LIBRARY_CFLAGS)
+LIBRARY_LIBS = $(eval LIBRARY_LIBS := $$(shell tools/dependencies.sh libs))$(LIBRARY_LIBS)
+export PETSC_DIR PETSC_ARCH HDF5_DIR FFTW_DIR
+
+WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes $(if $(WERROR),-Werror)
+LANGUAGE = -std=c11 -D_GNU_SOURCE -Isrc -Iinclude $(LIBRARY_CFLAGS) $(CPPFLAGS)
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -fPIC -fvisibility=hidden -MMD -MP $(CFLAGS)
+
+# Each *_simd.c file is compiled once per instruction set; the program picks one when it starts.
+ISAS := generic $(if $(filter x86_64,$(shell uname -m)),avx2 avx512)
+SIMD_FLAGS := -fopenmp-simd -fno-math-errno -fno-trapping-math -ffp-contract=fast -Wno-psabi -g1
+FLAGS_avx2 := -mavx2 -mfma
+FLAGS_avx512 := -mavx512f -mavx512dq -mfma -mprefer-vector-width=512
+
+SOURCES := $(wildcard src/*/*.c)
+SIMD_SOURCES := $(filter %_simd.c,$(SOURCES))
+OBJECTS := $(foreach isa,$(ISAS),$(SIMD_SOURCES:%.c=$(BUILD)/%.$(isa).o)) \
+           $(patsubst %.c,$(BUILD)/%.o,$(filter-out $(SIMD_SOURCES),$(SOURCES)))
+CHECKS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/check_*.c))
+SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(filter-out tests/unit/check_%,$(wildcard tests/unit/*.c)))
+C_FILES := $(wildcard src/*.c src/*/*.[ch] include/*/*.h tests/*/*.[ch] tools/*/*.c docs/*.c)
+PYTHON := $(BUILD)/venv/bin/python
+
+.PHONY: all programs test-programs libraries run test verify bench fuzz lint install dist clean
+.SECONDARY:
+
+all:
+	@tools/dependencies.sh check
+	@$(MAKE) --no-print-directory $(JOBS) programs
+
+programs: $(BUILD)/dgflow $(BUILD)/libdgflow.so
+test-programs: programs $(CHECKS)
+
+$(BUILD)/%.o: %.c
+	@mkdir -p $(@D) && echo "  CC $<"
+	@$(COMPILE) -c $< -o $@
+
+define SIMD_RULE
+$(BUILD)/%.$(1).o: %.c
+	@mkdir -p $$(@D) && echo "  CC $$< ($(1))"
+	@$$(COMPILE) $$(SIMD_FLAGS) $$(FLAGS_$(1)) -DISA_SUFFIX=$(1) -c $$< -o $$@
+endef
+$(foreach isa,$(ISAS),$(eval $(call SIMD_RULE,$(isa))))
+
+LINK = @echo "  LD $@" && $(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBRARY_LIBS) -o $@
+
+$(BUILD)/dgflow: $(BUILD)/src/main.o $(OBJECTS)
+	$(LINK)
+$(BUILD)/libdgflow.so: $(OBJECTS)
+	$(LINK) -shared -Wl,-soname,libdgflow.so.1
+	@ln -sf libdgflow.so $@.1
+$(BUILD)/tests/unit/check_%: $(BUILD)/tests/unit/check_%.o $(SUPPORT) $(OBJECTS)
+	$(LINK)
+$(BUILD)/kernel_times: $(BUILD)/tools/bench/kernel_times.o $(OBJECTS) \
+                       $(ISAS:%=$(BUILD)/tools/bench/floor_simd.%.o)
+	$(LINK)
+$(BUILD)/fuzz_%: $(BUILD)/tests/fuzz/fuzz_%.o $(OBJECTS)
+	$(LINK) -fsanitize=fuzzer
+
+libraries:
+	@tools/dependencies.sh install
+
+# The Python tools get an environment of their own inside the build folder.
+$(BUILD)/venv/has-%: tools/pyproject.toml | libraries
+	@test -x $(PYTHON) || python3 -m venv --system-site-packages $(BUILD)/venv
+	$(PYTHON) -m pip install --quiet --disable-pip-version-check --editable "tools[$*]"
+	@touch $@
+
+run: libraries
+	@$(MAKE) --no-print-directory all
+	$(if $(filter 1,$(RANKS)),,mpirun -n $(RANKS) )$(BUILD)/dgflow -options_file input/pks.opts
+	@$(MAKE) --no-print-directory -s $(BUILD)/venv/has-plot
+	@$(BUILD)/venv/bin/dgflow-plot pks.out
+
+test: libraries $(BUILD)/venv/has-test
+	@$(MAKE) --no-print-directory $(JOBS) test-programs
+	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests $(TESTS)
+
+verify: libraries $(BUILD)/venv/has-test
+	@$(MAKE) --no-print-directory $(JOBS) test-programs
+	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests --long $(TESTS)
+
+bench: libraries $(BUILD)/venv/has-bench
+	@$(MAKE) --no-print-directory $(JOBS) programs $(BUILD)/kernel_times
+	$(PYTHON) tools/bench/bench.py --build $(BUILD) $(BENCH)
+
+FUZZERS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
+fuzz: libraries
+	@OMPI_CC=clang MPICH_CC=clang $(MAKE) --no-print-directory $(JOBS) BUILD=$(BUILD)/fuzz \
+	  CPPFLAGS=-DGENERIC_ONLY ISAS=generic $(FUZZERS:%=$(BUILD)/fuzz/%) \
+	  CFLAGS="-O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
+	@set -e; for fuzzer in $(FUZZERS); do mkdir -p $(BUILD)/fuzz/$$fuzzer.corpus; \
+	  $(BUILD)/fuzz/$$fuzzer -max_total_time=$(FUZZ_SECONDS) -timeout=10 -verbosity=0 \
+	    -print_final_stats=1 -dict=tests/fuzz/words.dict -artifact_prefix=$(BUILD)/fuzz/ \
+	    $(BUILD)/fuzz/$$fuzzer.corpus input; done
+
+lint: $(BUILD)/venv/has-lint
+	clang-format --dry-run --Werror $(C_FILES)
+	@echo clang-tidy; echo $(filter %.c,$(C_FILES)) | xargs -n 4 -P $$(getconf _NPROCESSORS_ONLN) \
+	  sh -c 'clang-tidy --quiet "$$@" -- $(LANGUAGE) $(shell tools/dependencies.sh mpi-cflags)' sh
+	$(PYTHON) -m ruff check tools tests
+	$(PYTHON) -m ruff format --check tools tests
+	$(PYTHON) -m mypy --config-file tools/pyproject.toml tools/dgflow tools/bench
+
+DESTINATION = $(DESTDIR)$(PREFIX)
+install: all
+	install -d "$(DESTINATION)/bin" "$(DESTINATION)/include/dgflow" \
+	  "$(DESTINATION)/lib/pkgconfig" "$(DESTINATION)/share/dgflow"
+	install $(BUILD)/dgflow "$(DESTINATION)/bin"
+	install $(BUILD)/libdgflow.so "$(DESTINATION)/lib/libdgflow.so.1"
+	ln -sf libdgflow.so.1 "$(DESTINATION)/lib/libdgflow.so"
+	install -m 644 include/dgflow/dgflow.h "$(DESTINATION)/include/dgflow"
+	{ echo "prefix=$(PREFIX)"; sed 's/@VERSION@/$(VERSION)/' tools/dgflow.pc.in; } \
+	  > "$(DESTINATION)/lib/pkgconfig/dgflow.pc"
+	cp -R input jobs docs/example.c "$(DESTINATION)/share/dgflow"
+
+dist:
+	@mkdir -p $(BUILD)
+	git archive --prefix=dgflow-$(VERSION)/ -o $(BUILD)/dgflow-$(VERSION).tar.gz HEAD
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)

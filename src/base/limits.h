@@ -1,0 +1,20 @@
+/* The stated limits; docs/options.md lists them for users. */
+#pragma once
+
+enum {
+  MAX_AXES = 2,
+  MAX_DEGREE = 8,
+  MAX_NODES = MAX_DEGREE + 1, /* per cell and axis */
+  MAX_CELL_NODES = MAX_NODES * MAX_NODES,
+  MAX_SPECIES = 8,
+  MAX_NAME = 32,
+  MAX_CELLS_PER_AXIS = 10000000,
+  MAX_FORMULA_LENGTH = 20000,
+  MAX_FORMULA_NESTING = 200,
+  MAX_OPTIONS = 2000,
+  MAX_OPTION_FILE_NESTING = 8,
+  MAX_OPTION_FILE_BYTES = 1 << 20,
+  MAX_TABLE_BYTES = 256 << 20,
+  MAX_SNAPSHOTS = 100000,
+  MAX_DIRECT_SUM_NODES = 16384,
+};

@@ -1,0 +1,314 @@
+/* Recursive descent, one function per level of precedence. After an error the parser stands at
+ * the end of the text, so every level returns without further checks. */
+#include "formula/parse.h"
+
+#include "base/memory.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+typedef struct {
+  const char *name;
+  Operation operation;
+  int arguments;
+} Builtin;
+
+static const Builtin BUILTINS[] = {
+    {"abs", OP_ABS, 1},     {"sqrt", OP_SQRT, 1}, {"cbrt", OP_CBRT, 1},   {"exp", OP_EXP, 1},
+    {"log", OP_LOG, 1},     {"ln", OP_LOG, 1},    {"sin", OP_SIN, 1},     {"cos", OP_COS, 1},
+    {"tan", OP_TAN, 1},     {"asin", OP_ASIN, 1}, {"acos", OP_ACOS, 1},   {"atan", OP_ATAN, 1},
+    {"atan2", OP_ATAN2, 2}, {"sinh", OP_SINH, 1}, {"cosh", OP_COSH, 1},   {"tanh", OP_TANH, 1},
+    {"erf", OP_ERF, 1},     {"erfc", OP_ERFC, 1}, {"min", OP_MIN, 2},     {"max", OP_MAX, 2},
+    {"pow", OP_POWER, 2},   {"sign", OP_SIGN, 1}, {"floor", OP_FLOOR, 1},
+};
+
+typedef struct {
+  Pool *pool;
+  const Scope *scope;
+  const char *text, *at;
+  int depth;
+  ParseError *error;
+} Parser;
+
+static Expr stop(Parser *parser, const char *where, const Message *why) {
+  if (!parser->error->why.text[0]) *parser->error = (ParseError){(int)(where - parser->text), *why};
+  parser->at += strlen(parser->at);
+  return EXPR_ZERO;
+}
+
+static Expr fail(Parser *parser, const char *why) {
+  Message message;
+  message_set(&message, "%s", why);
+  return stop(parser, parser->at, &message);
+}
+
+static size_t name_length(const char *text) {
+  size_t length = 0;
+  if (isdigit((unsigned char)*text)) return 0;
+  while (isalnum((unsigned char)text[length]) || text[length] == '_') length++;
+  return length;
+}
+
+static char peek(Parser *parser) {
+  while (isspace((unsigned char)*parser->at)) parser->at++;
+  return *parser->at;
+}
+
+static bool accept(Parser *parser, const char *token) {
+  peek(parser);
+  const size_t length = strlen(token);
+  if (strncmp(parser->at, token, length) != 0) return false;
+  if (name_length(token) && name_length(parser->at) != length) return false;
+  parser->at += length;
+  return true;
+}
+
+static const Builtin *find_builtin(const char *name) {
+  for (int i = 0; i < LENGTH(BUILTINS); i++)
+    if (!strcmp(BUILTINS[i].name, name)) return &BUILTINS[i];
+  return NULL;
+}
+
+static const Binding *find_binding(const Scope *scope, const char *name) {
+  const Binding *loose = NULL;
+  for (int i = scope->binding_count - 1; i >= 0; i--) {
+    const Binding *const binding = &scope->bindings[i];
+    if (!strcmp(binding->name, name)) return binding;
+    if (binding->ignores_case && !strcasecmp(binding->name, name)) loose = binding;
+  }
+  return loose;
+}
+
+/* Says what is wrong where an operator, or else `wanted`, should stand. */
+static Expr fail_after_operand(Parser *parser, const char *wanted) {
+  const char next = peek(parser);
+  if (next == '(' || next == '.' || isalnum((unsigned char)next))
+    return fail(parser, "an operator is missing here; write products with *, as in 2*x");
+  if (next == '=') return fail(parser, "write == to compare, and give the right-hand side alone");
+  return fail(parser, wanted);
+}
+
+static void expect_closing(Parser *parser) {
+  if (!accept(parser, ")")) fail_after_operand(parser, "a closing ) is missing here");
+}
+
+/* Decimal numbers, with Fortran's d as well as e before the exponent. */
+static Expr parse_number(Parser *parser) {
+  const char *const digits = "0123456789";
+  const char *end = parser->at + strspn(parser->at, digits);
+  if (*end == '.') end += 1 + strspn(end + 1, digits);
+  const size_t mantissa = end - parser->at;
+  if (*end && strchr("eEdD", *end)) {
+    const char *const exponent = end + 1 + (end[1] == '+' || end[1] == '-');
+    if (isdigit((unsigned char)*exponent)) end = exponent + strspn(exponent, digits);
+  }
+  char *const number = copy_substring(parser->at, end - parser->at);
+  if (number[mantissa]) number[mantissa] = 'e';
+  const double value = strtod(number, NULL);
+  free(number);
+  if (!isfinite(value)) return fail(parser, "this number is too large for double precision");
+  parser->at = end;
+  return expr_constant(parser->pool, value);
+}
+
+static Expr fail_unknown(Parser *parser, const char *start, const char *name, bool is_call) {
+  const Scope *const scope = parser->scope;
+  Suggestion suggestion = {.word = name};
+  Message why;
+  if (is_call) {
+    for (int i = 0; i < LENGTH(BUILTINS); i++) suggestion_offer(&suggestion, BUILTINS[i].name);
+    for (int i = 0; i < scope->function_count; i++)
+      suggestion_offer(&suggestion, scope->functions[i].name);
+    message_set(&why, "unknown function '%s'; the nearest is '%s'", name, suggestion.nearest);
+  } else if (!strcasecmp(name, "nan") || !strcasecmp(name, "inf")) {
+    message_set(&why, "'%s' is not a number; give a finite value", name);
+  } else {
+    for (int i = scope->binding_count - 1; i >= 0; i--)
+      suggestion_offer(&suggestion, scope->bindings[i].name);
+    suggestion_offer(&suggestion, "pi");
+    message_set(&why,
+                "the name '%s' is unknown in this formula; the nearest known one is '%s', and "
+                "-param_NAME VALUE defines a constant",
+                name, suggestion.nearest);
+  }
+  return stop(parser, start, &why);
+}
+
+// NOLINTBEGIN(misc-no-recursion): the depth is bounded by MAX_FORMULA_NESTING
+static Expr parse_conditional(Parser *parser);
+
+static Expr parse_arguments(Parser *parser, const char *start, const Builtin *builtin) {
+  const bool takes_any = builtin->operation == OP_MIN || builtin->operation == OP_MAX;
+  Expr result = parse_conditional(parser);
+  int count = 1;
+  for (; accept(parser, ","); count++)
+    result = expr_binary(parser->pool, builtin->operation, result, parse_conditional(parser));
+  expect_closing(parser);
+  if (count == builtin->arguments || (takes_any && count > 2))
+    return count == 1 ? expr_unary(parser->pool, builtin->operation, result) : result;
+  Message why;
+  message_set(&why, "%s takes %d argument%s, not %d", builtin->name, builtin->arguments,
+              builtin->arguments == 1 ? "" : "s", count);
+  return stop(parser, start, &why);
+}
+
+static Expr parse_name(Parser *parser) {
+  const char *const start = parser->at;
+  char name[2 * MAX_NAME];
+  snprintf(name, sizeof name, "%.*s", (int)name_length(start), start);
+  parser->at += name_length(start);
+  const Builtin *const builtin = find_builtin(name);
+  if (builtin && accept(parser, "(")) return parse_arguments(parser, start, builtin);
+  if (builtin) return fail(parser, "a function needs its argument in ( ), as in log(rho)");
+  for (int i = 0; i < parser->scope->function_count; i++) {
+    const UserFunction *const function = &parser->scope->functions[i];
+    if (strcmp(function->name, name) != 0 || !accept(parser, "(")) continue;
+    const Expr argument = parse_conditional(parser);
+    expect_closing(parser);
+    return expr_call(parser->pool, function, 0, argument);
+  }
+  if (!strcmp(name, "pi")) return expr_constant(parser->pool, M_PI);
+  if (!strcmp(name, "e")) return expr_constant(parser->pool, M_E);
+  const Binding *const binding = find_binding(parser->scope, name);
+  return binding ? binding->value : fail_unknown(parser, start, name, peek(parser) == '(');
+}
+
+static Expr parse_primary(Parser *parser) {
+  const char next = peek(parser);
+  if (isdigit((unsigned char)(next == '.' ? parser->at[1] : next))) return parse_number(parser);
+  if (name_length(parser->at)) return parse_name(parser);
+  if (next == '|') return fail(parser, "write abs(x) for |x|");
+  if (!accept(parser, "(")) return fail(parser, "a number, a name or ( is missing here");
+  const Expr inner = parse_conditional(parser);
+  expect_closing(parser);
+  return inner;
+}
+
+static Expr parse_nested(Parser *parser, Expr (*level)(Parser *)) {
+  if (parser->depth > MAX_FORMULA_NESTING) {
+    Message why;
+    message_set(&why, "the formula is nested more than %d deep; flatten it", MAX_FORMULA_NESTING);
+    return stop(parser, parser->at, &why);
+  }
+  parser->depth++;
+  const Expr result = level(parser);
+  parser->depth--;
+  return result;
+}
+
+static Expr parse_signed(Parser *parser) {
+  if (accept(parser, "-")) return expr_scale(parser->pool, -1, parse_nested(parser, parse_signed));
+  if (accept(parser, "+")) return parse_nested(parser, parse_signed);
+  const Expr base = parse_primary(parser);
+  if (!accept(parser, "^") && !accept(parser, "**")) return base;
+  return expr_binary(parser->pool, OP_POWER, base, parse_nested(parser, parse_signed));
+}
+
+static Expr parse_product(Parser *parser) {
+  for (Expr result = parse_signed(parser);;) {
+    if (accept(parser, "*"))
+      result = expr_multiply(parser->pool, result, parse_signed(parser));
+    else if (accept(parser, "/"))
+      result = expr_divide(parser->pool, result, parse_signed(parser));
+    else
+      return result;
+  }
+}
+
+static Expr parse_sum(Parser *parser) {
+  for (Expr result = parse_product(parser);;) {
+    if (accept(parser, "+"))
+      result = expr_add(parser->pool, result, parse_product(parser));
+    else if (accept(parser, "-"))
+      result = expr_subtract(parser->pool, result, parse_product(parser));
+    else
+      return result;
+  }
+}
+
+/* A chain a < x < b means a < x and x < b, as on paper. */
+static Expr parse_comparison(Parser *parser) {
+  static const struct {
+    const char *token;
+    Operation operation;
+    bool swapped;
+  } comparisons[] = {{"<=", OP_LESS_EQUAL, false}, {">=", OP_LESS_EQUAL, true},
+                     {"==", OP_EQUAL, false},      {"!=", OP_NOT_EQUAL, false},
+                     {"<", OP_LESS, false},        {">", OP_LESS, true}};
+  Expr left = parse_sum(parser), all_hold = EXPR_ONE;
+  for (bool compared = false;; compared = true) {
+    int i = 0;
+    while (i < LENGTH(comparisons) && !accept(parser, comparisons[i].token)) i++;
+    if (i == LENGTH(comparisons)) return compared ? all_hold : left;
+    const Expr right = parse_sum(parser);
+    const bool swapped = comparisons[i].swapped;
+    const Expr holds = expr_binary(parser->pool, comparisons[i].operation, swapped ? right : left,
+                                   swapped ? left : right);
+    all_hold = expr_multiply(parser->pool, all_hold, holds);
+    left = right;
+  }
+}
+
+static Expr truth(Parser *parser, Expr a) {
+  return expr_binary(parser->pool, OP_NOT_EQUAL, a, EXPR_ZERO);
+}
+
+static Expr parse_not(Parser *parser) {
+  if (!accept(parser, "not")) return parse_comparison(parser);
+  return expr_binary(parser->pool, OP_EQUAL, parse_nested(parser, parse_not), EXPR_ZERO);
+}
+
+static Expr parse_and(Parser *parser) {
+  Expr result = parse_not(parser);
+  while (accept(parser, "and") || accept(parser, "&&"))
+    result = expr_select(parser->pool, result, truth(parser, parse_not(parser)), EXPR_ZERO);
+  return result;
+}
+
+static Expr parse_choice(Parser *parser) {
+  Expr result = parse_and(parser);
+  while (accept(parser, "or") || accept(parser, "||"))
+    result = expr_select(parser->pool, result, EXPR_ONE, truth(parser, parse_and(parser)));
+  if (!accept(parser, "?")) return result;
+  const Expr yes = parse_conditional(parser);
+  if (!accept(parser, ":")) return fail_after_operand(parser, "the : of c ? a : b is missing here");
+  return expr_select(parser->pool, result, yes, parse_conditional(parser));
+}
+
+static Expr parse_conditional(Parser *parser) {
+  return parse_nested(parser, parse_choice);
+}
+// NOLINTEND(misc-no-recursion)
+
+bool formula_parse(Pool *pool, const Scope *scope, const char *text, Expr *result,
+                   ParseError *error) {
+  Parser parser = {pool, scope, text, text, 0, error};
+  *error = (ParseError){0};
+  if (strlen(text) > MAX_FORMULA_LENGTH)
+    return REFUSE(&error->why, "the formula is longer than %d characters; shorten it",
+                  MAX_FORMULA_LENGTH);
+  *result = parse_conditional(&parser);
+  if (peek(&parser) == ')') fail(&parser, "this ) has no opening (");
+  if (peek(&parser) == ',')
+    fail(&parser, "one value is expected here; write decimals with a point, as in 0.5");
+  if (peek(&parser)) fail_after_operand(&parser, "this character has no meaning in a formula");
+  return !error->why.text[0];
+}
+
+void scope_bind(Scope *scope, const char *name, Expr value, bool ignores_case) {
+  scope->bindings = reallocate(scope->bindings, (size_t)scope->binding_count + 1, sizeof(Binding));
+  Binding *const binding = &scope->bindings[scope->binding_count++];
+  *binding = (Binding){.value = value, .ignores_case = ignores_case};
+  snprintf(binding->name, sizeof binding->name, "%s", name);
+}
+
+bool formula_name_is_free(const char *name) {
+  static const char *const reserved[] = {"pi", "e", "and", "or", "not", "x", "y", "z", "r", "t"};
+  for (int i = 0; i < LENGTH(reserved); i++)
+    if (!strcmp(reserved[i], name)) return false;
+  const size_t length = name_length(name);
+  return length > 0 && length <= MAX_NAME && !name[length] && !find_builtin(name);
+}

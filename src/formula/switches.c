@@ -1,0 +1,91 @@
+#include "formula/switches.h"
+
+#include "base/memory.h"
+#include "formula/transform.h"
+
+#include <stdlib.h>
+
+Switches switches_create(Pool *pool, Expr formula, int dimension) {
+  Expr *formulas;
+  const int count = expr_switches(pool, formula, &formulas);
+  const Switches switches = {allocate(count, sizeof(Program *)), count, dimension};
+  for (int k = 0; k < count; k++) switches.programs[k] = program_create(pool, 1, &formulas[k]);
+  free(formulas);
+  return switches;
+}
+
+void switches_destroy(Switches *switches) {
+  for (int k = 0; k < switches->count; k++) program_destroy(switches->programs[k]);
+  free(switches->programs);
+}
+
+bool switches_touch(const Switches *switches, const Box *box) {
+  enum { SIDE = 5, POINTS = SIDE * SIDE };
+  if (!switches->count) return false;
+  const int count = switches->dimension == 1 ? SIDE : POINTS;
+  double x[MAX_AXES][POINTS], values[POINTS];
+  for (int n = 0; n < count; n++)
+    for (int a = 0, rest = n; a < MAX_AXES; a++, rest /= SIDE)
+      x[a][n] = box->lower[a] + (box->upper[a] - box->lower[a]) * (rest % SIDE) / (SIDE - 1);
+  for (int k = 0; k < switches->count; k++) {
+    program_run(switches->programs[k], count, (const double *[VAR_COUNT]){x[0], x[1]},
+                (double *[]){values});
+    double least = INFINITY, most = -INFINITY;
+    for (int n = 0; n < count; n++) {
+      least = values[n] < least ? values[n] : least;
+      most = values[n] > most ? values[n] : most;
+    }
+    const double margin = (most - least) / (SIDE - 1);
+    if (least <= margin && most >= -margin) return true;
+  }
+  return false;
+}
+
+typedef struct {
+  Program *program;
+  const double *point;
+  int axis;
+  int scans_left;
+  Breaks *breaks;
+} Search;
+
+enum { SAMPLES = 16, ZOOMS_TO_ZERO = 13, ZOOMS_TO_DIP = 7 };
+
+/* Whether the values come closest to zero at sample n, and close enough to cross it unseen. */
+static bool dips(const double values[SAMPLES], int n) {
+  const double sign = values[n] > 0 ? 1 : -1, here = sign * values[n];
+  const double left = sign * values[n - 1], right = sign * values[n + 1];
+  return here < left && here <= right && here < left + right - 2 * here;
+}
+
+/* Samples the interval and zooms in on every change of sign and every dip. */
+// NOLINTNEXTLINE(misc-no-recursion): at most ZOOMS_TO_ZERO deep
+static void scan(Search *search, double lower, double upper, int zooms) {
+  if (search->breaks->count == MAX_BREAKS || search->scans_left-- <= 0) return;
+  if (zooms == ZOOMS_TO_ZERO) {
+    search->breaks->at[search->breaks->count++] = (lower + upper) / 2;
+    return;
+  }
+  double x[MAX_AXES][SAMPLES], values[SAMPLES];
+  double *const along = x[search->axis];
+  for (int n = 0; n < SAMPLES; n++) {
+    for (int a = 0; a < MAX_AXES; a++) x[a][n] = search->point[a];
+    along[n] = n == SAMPLES - 1 ? upper : lower + (upper - lower) * n / (SAMPLES - 1);
+  }
+  program_run(search->program, SAMPLES, (const double *[VAR_COUNT]){x[0], x[1]},
+              (double *[]){values});
+  for (int n = 0; n < SAMPLES - 1; n++) {
+    if ((values[n] > 0) != (values[n + 1] > 0))
+      scan(search, along[n], along[n + 1], zooms + 1);
+    else if (n > 0 && zooms < ZOOMS_TO_DIP && dips(values, n))
+      scan(search, along[n - 1], along[n + 1], zooms + 1);
+  }
+}
+
+void switches_find_breaks(const Switches *switches, const double point[MAX_AXES], int axis,
+                          double lower, double upper, Breaks *breaks) {
+  for (int k = 0; k < switches->count; k++) {
+    Search search = {switches->programs[k], point, axis, MAX_BREAKS * ZOOMS_TO_ZERO, breaks};
+    scan(&search, lower, upper, 0);
+  }
+}

@@ -1,0 +1,18 @@
+/* New formulas from old ones. */
+#pragma once
+#include "formula/expression.h"
+
+/* needed[a] for every term a of the pool: whether one of the roots uses it. The caller frees. */
+bool *expr_needed_terms(const Pool *pool, int count, const Expr roots[]);
+
+Expr expr_substitute(Pool *pool, Expr root, int variable, Expr replacement);
+
+/* Jumps contribute nothing. */
+Expr expr_derivative(Pool *pool, Expr root, int variable);
+
+/* Small whole and half powers as products and square roots, which cost far less than pow. */
+Expr expr_expand_powers(Pool *pool, Expr root);
+
+/* The switches of a formula: it is smooth, poles and roots aside, wherever none of them changes
+ * sign. Returns their number; the caller frees the list. */
+int expr_switches(Pool *pool, Expr root, Expr **switches);
