@@ -1,0 +1,124 @@
+#include "mesh/mesh.h"
+
+#include "base/memory.h"
+#include "formula/program.h"
+#include "mesh/partition.h"
+
+/* Maps the equal steps in `fractions` through the grading formula. */
+static PetscErrorCode grade(Pool *pool, const AxisSettings *settings, char name,
+                            double fractions[]) {
+  const int cells = settings->cells;
+  Program *const program = program_create(pool, 1, &settings->grading);
+  for (int i = 0; i <= cells; i++)
+    fractions[i] = program_value(program, (double[VAR_COUNT]){fractions[i]});
+  program_destroy(program);
+  REQUIRE_INPUT(fabs(fractions[0]) < 1e-12 && fabs(fractions[cells] - 1) < 1e-12,
+                "-mesh_%c must be 0 at s = 0 and 1 at s = 1, but gives %g and %g. Rescale it.",
+                name, fractions[0], fractions[cells]);
+  for (int i = 0; i < cells; i++)
+    REQUIRE_INPUT(fractions[i + 1] > fractions[i],
+                  "-mesh_%c must increase, but does not between s = %g and s = %g. Correct it.",
+                  name, (double)i / cells, (i + 1.0) / cells);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode axis_create(Pool *pool, const AxisSettings *settings, int degree, char name,
+                                  Axis *axis) {
+  const int cells = settings->cells;
+  *axis = (Axis){.cells = cells,
+                 .periodic = settings->periodic,
+                 .uniform = settings->grading == EXPR_ZERO,
+                 .faces = allocate((size_t)cells + 1, sizeof(double)),
+                 .length = settings->upper - settings->lower,
+                 .smallest_width = INFINITY,
+                 .basis = basis_create(degree)};
+  for (int i = 0; i <= cells; i++) axis->faces[i] = (double)i / cells;
+  if (!axis->uniform) PetscCall(grade(pool, settings, name, axis->faces));
+  for (int i = 0; i <= cells; i++)
+    axis->faces[i] = settings->lower +
+                     (axis->uniform ? axis->length * i / cells : axis->length * axis->faces[i]);
+  axis->faces[0] = settings->lower;
+  axis->faces[cells] = settings->upper;
+  for (int i = 0; i < cells; i++)
+    axis->smallest_width = fmin(axis->smallest_width, axis_width(axis, i));
+  REQUIRE_INPUT(axis->smallest_width > 1e-12 * fmax(fabs(settings->lower), fabs(settings->upper)),
+                "the cells along %c are too narrow for double precision (%g). Use fewer cells, or "
+                "move the domain towards the origin.",
+                name, axis->smallest_width);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode decompose(Mesh *mesh) {
+  const Axis *const x = &mesh->axis[0], *const y = &mesh->axis[1];
+  const DMBoundaryType ends[2] = {DM_BOUNDARY_NONE, DM_BOUNDARY_PERIODIC};
+  PetscCall(DMDACreate(mesh->comm, &mesh->cells));
+  PetscCall(DMSetDimension(mesh->cells, mesh->dimension));
+  PetscCall(DMDASetSizes(mesh->cells, x->cells, y->cells, 1));
+  PetscCall(DMDASetNumProcs(mesh->cells, x->ranks, y->ranks, 1));
+  PetscCall(DMDASetBoundaryType(mesh->cells, ends[x->periodic], ends[y->periodic], ends[0]));
+  PetscCall(DMDASetDof(mesh->cells, 1));
+  PetscCall(DMDASetStencilType(mesh->cells, DMDA_STENCIL_STAR));
+  PetscCall(DMDASetStencilWidth(mesh->cells, 1));
+  PetscCall(DMSetUp(mesh->cells));
+
+  PetscInt first[MAX_AXES], count[MAX_AXES];
+  PetscCall(DMDAGetCorners(mesh->cells, &first[0], &first[1], NULL, &count[0], &count[1], NULL));
+  for (int axis = 0; axis < MAX_AXES; axis++) mesh->axis[axis].first = (int)first[axis];
+  mesh->layout = layout_create(mesh->dimension, mesh->degree, (int[]){(int)count[0], (int)count[1]},
+                               isa_lanes(mesh->isa));
+  return PETSC_SUCCESS;
+}
+
+static void measure_cells(Mesh *mesh) {
+  const Layout *const layout = &mesh->layout;
+  Metrics *const metrics = &mesh->metrics;
+  const int entries[MAX_AXES] = {layout->slots, layout->rows};
+  const int ghosts[MAX_AXES] = {1, layout->ghost_rows};
+  for (int a = 0; a < MAX_AXES; a++) {
+    /* The sweep reads one vector past the last block. */
+    const int count = entries[a] + MAX_LANES;
+    metrics->width[a] = allocate(count, sizeof(double));
+    metrics->inverse_width[a] = allocate(count, sizeof(double));
+    for (int n = 0; n < count; n++) {
+      const Axis *const axis = &mesh->axis[a];
+      metrics->width[a][n] = axis_width(axis, axis_global_cell(axis, n - ghosts[a]));
+      metrics->inverse_width[a][n] = 1 / metrics->width[a][n];
+    }
+  }
+  metrics->owned_width = allocate(layout->slots, sizeof(double));
+  for (int slot = 1; slot <= layout->cells[0]; slot++)
+    metrics->owned_width[slot] = metrics->width[0][slot];
+  for (int p = 0; p < layout->cell_nodes; p++)
+    metrics->node_weight[p] = mesh->axis[0].basis.weight[p % layout->nodes[0]] *
+                              mesh->axis[1].basis.weight[p / layout->nodes[0]];
+}
+
+PetscErrorCode mesh_create(MPI_Comm comm, const MeshSettings *settings, Pool *pool, Mesh *mesh) {
+  *mesh = (Mesh){
+      .comm = comm, .dimension = settings->dimension, .degree = settings->degree, .isa = pool->isa};
+  int size, ranks[MAX_AXES];
+  Message why;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  REQUIRE_INPUT(partition_choose(settings, isa_lanes(mesh->isa), size, ranks, &why), "%s",
+                why.text);
+  const AxisSettings flat = {.upper = 1, .cells = 1};
+  for (int a = 0; a < MAX_AXES; a++) {
+    const bool exists = a < settings->dimension;
+    PetscCall(axis_create(pool, exists ? &settings->axis[a] : &flat, exists ? settings->degree : 0,
+                          "xy"[a], &mesh -> axis[a]));
+    mesh->axis[a].ranks = ranks[a];
+  }
+  PetscCall(decompose(mesh));
+  measure_cells(mesh);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode mesh_destroy(Mesh *mesh) {
+  for (int a = 0; a < MAX_AXES; a++) {
+    free(mesh->axis[a].faces);
+    free(mesh->metrics.width[a]);
+    free(mesh->metrics.inverse_width[a]);
+  }
+  free(mesh->metrics.owned_width);
+  return DMDestroy(&mesh->cells);
+}

@@ -1,0 +1,83 @@
+/* The Cartesian mesh of Q^k cells. A DMDA with one point per cell owns the decomposition. */
+#pragma once
+#include "base/failure.h"
+#include "formula/expression.h"
+#include "mesh/basis.h"
+#include "mesh/layout.h"
+
+#include <petscdmda.h>
+
+typedef struct {
+  double lower, upper;
+  int cells;
+  bool periodic;
+  Expr grading; /* in the variable VAR_X; EXPR_ZERO for equal cells */
+  int ranks;    /* along this axis; 0 lets the mesh choose */
+} AxisSettings;
+
+typedef struct {
+  int dimension, degree;
+  AxisSettings axis[MAX_AXES];
+} MeshSettings;
+
+/* Axes beyond the dimension have one cell [0, 1] with one node. */
+typedef struct {
+  int cells, ranks;
+  int first; /* the first cell of this rank */
+  bool periodic, uniform;
+  double *faces;
+  double length, smallest_width;
+  Basis basis;
+} Axis;
+
+typedef struct {
+  MPI_Comm comm;
+  DM cells;
+  int dimension, degree;
+  Isa isa;
+  Axis axis[MAX_AXES];
+  Layout layout;
+  Metrics metrics;
+} Mesh;
+
+/* Collective. */
+PetscErrorCode mesh_create(MPI_Comm comm, const MeshSettings *settings, Pool *pool, Mesh *mesh);
+PetscErrorCode mesh_destroy(Mesh *mesh);
+
+/* These take a global cell index. */
+double axis_width(const Axis *axis, int cell);
+double axis_node(const Axis *axis, int cell, int node);
+/* The global cell that local cell i stands for: across a periodic seam the one at the other end,
+ * beyond a wall the one at the wall. */
+int axis_global_cell(const Axis *axis, int i);
+/* Whether local cell i lies beyond the ends of the axis, periodic or not. */
+bool axis_is_beyond(const Axis *axis, int i);
+
+double mesh_smallest_width(const Mesh *mesh);
+int64_t mesh_node_count(const Mesh *mesh);
+/* Zeroed; release with free. */
+double *mesh_create_fields(const Mesh *mesh, int count);
+
+typedef struct {
+  int local[MAX_AXES], global[MAX_AXES];
+  size_t index; /* of node 0 in a field; node p is at index + p * lanes */
+  double lower[MAX_AXES], upper[MAX_AXES], volume;
+} Cell;
+
+int mesh_owned_cells(const Mesh *mesh);
+/* Owned cell n, counted with x fastest. */
+Cell mesh_cell(const Mesh *mesh, int n);
+/* The cell with these local indices, which may be a ghost. */
+Cell mesh_cell_at(const Mesh *mesh, int i, int j);
+void cell_position(const Mesh *mesh, const Cell *cell, int node, double position[MAX_AXES]);
+void cell_read(const Mesh *mesh, const Cell *cell, const double *field, double values[]);
+void cell_write(const Mesh *mesh, const Cell *cell, const double values[], double *field);
+double cell_mean(const Mesh *mesh, const double values[]);
+
+/* "x = 1" or "(x, y) = (1, 2)", for messages. */
+typedef struct {
+  char text[80];
+} Place;
+Place mesh_place(const Mesh *mesh, const double position[]);
+/* The place of the cell's centre. */
+Place cell_place(const Mesh *mesh, const Cell *cell);

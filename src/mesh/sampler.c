@@ -1,0 +1,64 @@
+#include "mesh/sampler.h"
+
+#include "base/memory.h"
+
+Sampler sampler_create(const Mesh *mesh, Pool *pool, int count, const Expr formulas[]) {
+  const Layout *const layout = &mesh->layout;
+  Sampler sampler = {mesh, program_create(pool, count, formulas), count, 0, {NULL}};
+  for (int k = 0; k < count; k++) sampler.uses |= pool->terms[formulas[k]].uses;
+  for (int a = 0; a < MAX_AXES; a++)
+    sampler.coordinate[a] = allocate(layout->row_size, sizeof(double));
+  const Axis *const x = &mesh->axis[0];
+  for (int i = -1; i < layout->slots - 1; i++)
+    for (int p = 0; p < layout->cell_nodes; p++)
+      sampler.coordinate[0][layout_in_row(layout, i, p)] =
+          axis_node(x, axis_global_cell(x, i), p % layout->nodes[0]);
+  return sampler;
+}
+
+void sampler_destroy(Sampler *sampler) {
+  program_destroy(sampler->program);
+  for (int a = 0; a < MAX_AXES; a++) free(sampler->coordinate[a]);
+  *sampler = (Sampler){0};
+}
+
+/* Every block of a row has the same y. */
+static void fill_y(const Sampler *sampler, int j) {
+  const Layout *const layout = &sampler->mesh->layout;
+  const Axis *const y = &sampler->mesh->axis[1];
+  const int line = layout->nodes[0] * layout->lanes, block = line * layout->nodes[1];
+  double *const row = sampler->coordinate[1];
+  for (int s = 0; s < layout->nodes[1]; s++) {
+    const double position = axis_node(y, axis_global_cell(y, j), s);
+    for (int n = 0; n < line; n++) row[s * line + n] = position;
+  }
+  for (int b = 1; b < layout->blocks; b++)
+    memcpy(row + (size_t)b * block, row, block * sizeof *row);
+}
+
+void sampler_row(const Sampler *sampler, int j, double time, const double *state, double *results,
+                 size_t stride) {
+  const Layout *const layout = &sampler->mesh->layout;
+  const double *variables[VAR_COUNT] = {sampler->coordinate[0], sampler->coordinate[1]};
+  double *outputs[MAX_SAMPLED];
+  if (sampler->uses & (1U << VAR_Y)) fill_y(sampler, j);
+  if (sampler->uses & USES_TIME) program_set_uniform(sampler->program, VAR_TIME, time);
+  for (int s = 0; s < MAX_SPECIES; s++)
+    if (sampler->uses & (1U << (VAR_DENSITY + s)))
+      variables[VAR_DENSITY + s] = state + s * layout->size + layout_row(layout, j);
+  for (int k = 0; k < sampler->count; k++) outputs[k] = results + k * stride;
+  program_run(sampler->program, layout->row_size, variables, outputs);
+}
+
+void sampler_fields(const Sampler *sampler, double time, const double *state, double *fields) {
+  const Layout *const layout = &sampler->mesh->layout;
+  for (int j = -layout->ghost_rows; j < layout->cells[1] + layout->ghost_rows; j++)
+    sampler_row(sampler, j, time, state, fields + layout_row(layout, j), layout->size);
+}
+
+void sample_once(const Mesh *mesh, Pool *pool, int count, const Expr formulas[], double time,
+                 const double *state, double *fields) {
+  Sampler sampler = sampler_create(mesh, pool, count, formulas);
+  sampler_fields(&sampler, time, state, fields);
+  sampler_destroy(&sampler);
+}

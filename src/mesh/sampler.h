@@ -1,0 +1,26 @@
+/* Evaluates formulas in x, y, t and the densities at the nodes of the mesh. */
+#pragma once
+#include "formula/program.h"
+#include "mesh/mesh.h"
+
+enum { MAX_SAMPLED = MAX_SPECIES * MAX_AXES };
+
+typedef struct {
+  const Mesh *mesh;
+  Program *program;
+  int count;
+  unsigned uses;
+  double *coordinate[MAX_AXES]; /* of the nodes of one row */
+} Sampler;
+
+Sampler sampler_create(const Mesh *mesh, Pool *pool, int count, const Expr formulas[]);
+void sampler_destroy(Sampler *sampler);
+
+/* Formula k on local row j goes to results + k * stride. `state` may be NULL if it is not used. */
+void sampler_row(const Sampler *sampler, int j, double time, const double *state, double *results,
+                 size_t stride);
+/* One field per formula, ghost cells included. */
+void sampler_fields(const Sampler *sampler, double time, const double *state, double *fields);
+/* The same for formulas that are needed only once. */
+void sample_once(const Mesh *mesh, Pool *pool, int count, const Expr formulas[], double time,
+                 const double *state, double *fields);
