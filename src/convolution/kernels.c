@@ -1,0 +1,129 @@
+#include "convolution/kernels.h"
+
+#include "formula/transform.h"
+
+/* W(x - length * round(x / length)) along the axes that see the nearest image. */
+static Expr wrap(const Mesh *mesh, const Kernels *kernels, Expr kernel) {
+  Pool *const pool = kernels->pool;
+  for (int a = 0; a < mesh->dimension; a++) {
+    if (!kernels->nearest_image[a]) continue;
+    const double length = mesh->axis[a].length;
+    const Expr x = expr_variable(pool, VAR_X + a);
+    const Expr turns =
+        expr_unary(pool, OP_FLOOR, expr_shift(pool, expr_scale(pool, 1 / length, x), 0.5));
+    kernel = expr_substitute(pool, kernel, VAR_X + a,
+                             expr_subtract(pool, x, expr_scale(pool, length, turns)));
+  }
+  return kernel;
+}
+
+static double integrate_line(Program *program, const double through[], int axis, double from,
+                             double to) {
+  const GaussRule rule = gauss_rule(MAX_GAUSS_POINTS);
+  double sum = 0;
+  for (int i = 0; i < rule.count; i++) {
+    double point[VAR_COUNT] = {through[0], through[1]};
+    point[axis] += from + (to - from) * rule.node[i];
+    sum += (to - from) * rule.weight[i] * program_value(program, point);
+  }
+  return sum;
+}
+
+/* A Gauss rule across a smooth point agrees with the two that end there. */
+static bool is_smooth_at(Program *program, const double point[], int axis, double width,
+                         double size) {
+  const double whole = integrate_line(program, point, axis, -0.3 * width, 0.7 * width);
+  const double halves = integrate_line(program, point, axis, -0.3 * width, 0) +
+                        integrate_line(program, point, axis, 0, 0.7 * width);
+  return fabs(whole - halves) <= 1e-11 * (size * width + fabs(halves));
+}
+
+static bool has_kink(const Mesh *mesh, Pool *pool, Expr kernel, const double reach[]) {
+  Switches switches = switches_create(pool, kernel, mesh->dimension);
+  Breaks breaks = {0};
+  const int lines = mesh->dimension == 1 ? 0 : 32;
+  for (int axis = 0; axis < mesh->dimension; axis++)
+    for (int line = 0; line <= lines && !breaks.count; line++) {
+      const double offset = line ? reach[1 - axis] * line / lines : 0;
+      switches_find_breaks(&switches, (double[]){offset, offset}, axis, -reach[axis], 0, &breaks);
+      switches_find_breaks(&switches, (double[]){offset, offset}, axis, 0, reach[axis], &breaks);
+    }
+  switches_destroy(&switches);
+  return breaks.count > 0;
+}
+
+/* Why the Lobatto rule would lose its order, or NULL. */
+static const char *find_roughness(const Mesh *mesh, const Kernels *kernels, Expr plain,
+                                  const Kernel *kernel, const double reach[]) {
+  Program *const program = program_create(kernels->pool, 1, &kernel->formula);
+  const char *roughness = NULL;
+  for (int a = 0; a < mesh->dimension; a++) {
+    const double width = mesh->axis[a].length / mesh->axis[a].cells;
+    double seam[MAX_AXES] = {0};
+    seam[a] = reach[a];
+    bool is_smooth = is_smooth_at(program, seam, a, width, kernel->size);
+    if (mesh->dimension > 1) seam[1 - a] = 0.37 * reach[1 - a];
+    is_smooth &= is_smooth_at(program, seam, a, width, kernel->size);
+    if (kernels->nearest_image[a] && !is_smooth) roughness = "W has a kink where its images meet";
+    if (!is_smooth_at(program, (double[MAX_AXES]){0}, a, width, kernel->size))
+      roughness = "W has a kink or a narrow peak at the origin";
+  }
+  if (has_kink(mesh, kernels->pool, plain, reach)) roughness = "W has a kink or a jump";
+  if (!isfinite(program_value(program, (double[VAR_COUNT]){0})))
+    roughness = "W is singular at the origin";
+  program_destroy(program);
+  return roughness;
+}
+
+static int add_kernel(const Mesh *mesh, const Model *model, int a, int b, const double reach[],
+                      Kernels *kernels) {
+  const Expr plain = model->species[a].interaction[b], wrapped = wrap(mesh, kernels, plain);
+  if (plain == EXPR_ZERO) return NO_KERNEL;
+  for (int index = 0; index < kernels->count; index++)
+    if (kernels->distinct[index].formula == wrapped) return index;
+  Kernel *const kernel = &kernels->distinct[kernels->count];
+  *kernel =
+      (Kernel){wrapped, kernel_typical_size(model, plain, reach), model_kernel_option(model, a, b)};
+  kernels->all_mirrored &= kernel_is_mirrored(model, plain, reach);
+  if (!kernels->reason) kernels->reason = find_roughness(mesh, kernels, plain, kernel, reach);
+  return kernels->count++;
+}
+
+bool kernels_create(const Mesh *mesh, Model *model, const ConvolutionSettings *settings,
+                    Kernels *kernels, Message *why) {
+  *kernels = (Kernels){.pool = model->pool, .species = model->count, .all_mirrored = true};
+  double reach[MAX_AXES] = {0};
+  for (int a = 0; a < mesh->dimension; a++) {
+    kernels->nearest_image[a] = settings->nearest_image[a];
+    reach[a] = mesh->axis[a].length / (settings->nearest_image[a] ? 2 : 1);
+  }
+  if (!model_check_kernels(model, reach, why)) return false;
+  for (int a = 0; a < model->count; a++)
+    for (int b = 0; b < model->count; b++)
+      kernels->of_pair[a][b] = add_kernel(mesh, model, a, b, reach, kernels);
+  kernels->rule = kernels->reason ? RULE_EXACT : RULE_QUADRATURE;
+  if (!kernels->reason) kernels->reason = "W is smooth";
+  if (settings->rule != RULE_AUTO) {
+    kernels->rule = settings->rule;
+    kernels->reason = "as asked";
+  }
+  return true;
+}
+
+Cubature *kernel_cubature(const Mesh *mesh, const Kernels *kernels, int index) {
+  const Kernel *const kernel = &kernels->distinct[index];
+  return cubature_create(kernels->pool, kernel->formula, mesh->dimension, mesh->degree,
+                         kernel->size, true);
+}
+
+void kernel_check_values(const Kernels *kernels, int index, size_t count, const double values[],
+                         Message *why) {
+  for (size_t n = 0; n < count; n++)
+    if (!isfinite(values[n])) {
+      message_set(why, "%s is not finite at %s", kernels->distinct[index].option.text,
+                  kernels->rule == RULE_QUADRATURE
+                      ? "a node, so the Lobatto rule cannot integrate it. Use -convolution exact."
+                      : "some distance. It may be singular at the origin only.");
+      return;
+    }
+}

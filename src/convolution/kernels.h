@@ -1,0 +1,42 @@
+/* The interaction kernels as the mesh sees them, and the rule that integrates them. */
+#pragma once
+#include "mesh/cubature.h"
+#include "mesh/mesh.h"
+#include "model/model.h"
+
+typedef enum { RULE_AUTO, RULE_QUADRATURE, RULE_EXACT } ConvolutionRule;
+
+typedef struct {
+  ConvolutionRule rule;
+  bool nearest_image[MAX_AXES];
+  int fft_ranks; /* 0 lets the FFT choose */
+} ConvolutionSettings;
+
+enum { NO_KERNEL = -1 };
+
+typedef struct {
+  Expr formula; /* with the nearest image built in */
+  double size;  /* the mean of |W| */
+  OptionName option;
+} Kernel;
+
+typedef struct {
+  Pool *pool;
+  int species, count;
+  Kernel distinct[MAX_SPECIES * MAX_SPECIES];
+  int of_pair[MAX_SPECIES][MAX_SPECIES]; /* [target][source]: an index, or NO_KERNEL */
+  ConvolutionRule rule;                  /* never RULE_AUTO; one rule serves all kernels */
+  const char *reason;                    /* for that rule */
+  bool nearest_image[MAX_AXES];
+  bool all_mirrored; /* even in each axis on its own */
+} Kernels;
+
+/* Checks the kernels and settles the rule. Every rank comes to the same result. */
+bool kernels_create(const Mesh *mesh, Model *model, const ConvolutionSettings *settings,
+                    Kernels *kernels, Message *why);
+
+Cubature *kernel_cubature(const Mesh *mesh, const Kernels *kernels, int index);
+
+/* Sets `why` if one of the integrals of a kernel is not finite. */
+void kernel_check_values(const Kernels *kernels, int index, size_t count, const double values[],
+                         Message *why);

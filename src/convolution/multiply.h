@@ -1,0 +1,29 @@
+/* The product with the kernels' spectra, one small matrix per wave vector.
+ *
+ * The product is bound by memory, so the matrices are stored real, at half the size. W is even;
+ * with each plane referred to its centre by a phase, the entry between the mirror images of two
+ * planes is therefore the conjugate of the entry between the planes. For a pair s < s' the sources
+ * are replaced by  a_s + a_s'  and  i (a_s - a_s'),  and the targets t < t' are recovered as
+ * w_t + i w_t'  and  w_t - i w_t'.  In these variables the matrix is real. */
+#pragma once
+#include "base/isa.h"
+#include "convolution/planes.h"
+
+/* Complex arrays are pairs (re, im). */
+typedef struct {
+  const PlaneSet *sources, *targets;
+  int species;
+  size_t count;                  /* wave vectors; a multiple of the lanes */
+  size_t stride;                 /* between planes, in doubles */
+  const double *phase[MAX_AXES]; /* exp(i k / 2) */
+  /* [target species][source species]: NULL, or [vector of k][target][source][lane] */
+  const double *matrix[MAX_SPECIES][MAX_SPECIES];
+  const double *in;
+  double *out;
+} SpectralProduct;
+
+typedef struct {
+  void (*multiply)(const SpectralProduct *product);
+} SpectralKernels;
+
+ISA_DECLARE(SpectralKernels, spectral_kernels);

@@ -1,0 +1,21 @@
+/* V at the nodes, and the walls that it makes. */
+#pragma once
+#include "mesh/mesh.h"
+#include "model/model.h"
+
+typedef struct {
+  double *values;       /* one field per species, 0 in closed cells; NULL if every V is 0 */
+  bool *closed;         /* per local cell, ghosts included; see confinement_is_closed */
+  int64_t closed_count; /* over the whole mesh */
+} Confinement;
+
+/* Collective. A cell in which some V is infinite or undefined is closed: it acts as a wall. */
+PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinement *confinement);
+void confinement_destroy(Confinement *confinement);
+
+/* True also beyond the walls of the domain. */
+bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, int i, int j);
+
+/* Shifts the ghost cells across periodic seams so that the field has no jump there. A potential
+ * such as V = x then acts through its gradient alone. */
+void join_seams(const Mesh *mesh, double *field);

@@ -1,0 +1,163 @@
+#include "dg/initial.h"
+
+#include "mesh/cubature.h"
+#include "mesh/sampler.h"
+
+void project_moments(const Mesh *mesh, const Cell *cell, double moments[]) {
+  const Layout *const layout = &mesh->layout;
+  const int n = layout->nodes[0];
+  for (int p = 0; p < layout->cell_nodes; p++) moments[p] /= cell->volume;
+  for (int axis = 0; axis < mesh->dimension; axis++)
+    for (int line = 0; line < layout->cell_nodes / n; line++)
+      basis_project(&mesh->axis[0].basis, moments + (axis ? line : line * n), axis ? n : 1);
+}
+
+static PetscErrorCode reduce(const Mesh *mesh, int count, MPI_Op operation, double values[]) {
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, operation, mesh->comm));
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode find_peak(const Mesh *mesh, const double *field, double *peak) {
+  *peak = 0;
+  for (int n = 0; n < mesh_owned_cells(mesh); n++) {
+    const Cell cell = mesh_cell(mesh, n);
+    double values[MAX_CELL_NODES];
+    cell_read(mesh, &cell, field, values);
+    for (int p = 0; p < mesh->layout.cell_nodes; p++)
+      if (isfinite(values[p])) *peak = fmax(*peak, values[p]);
+  }
+  return reduce(mesh, 1, MPI_MAX, peak);
+}
+
+static void refuse_value(const char *option, double value, Place place, Message *why) {
+  if (why->text[0]) return;
+  if (isfinite(value))
+    message_set(why, "%s is negative (%g) at %s. A density cannot be: use max(..., 0).", option,
+                value, place.text);
+  else
+    message_set(why,
+                "%s is not finite at %s. Note that 0 times an undefined value is undefined: "
+                "use c ? a : b or max(..., 0) to cut a formula off.",
+                option, place.text);
+}
+
+static void check_nodes(const Mesh *mesh, const Cell *cell, const double values[], double peak,
+                        const char *option, Message *why) {
+  for (int p = 0; p < mesh->layout.cell_nodes; p++) {
+    if (isfinite(values[p]) && values[p] >= -1e-13 * peak) continue;
+    double position[MAX_AXES];
+    cell_position(mesh, cell, p, position);
+    refuse_value(option, values[p], mesh_place(mesh, position), why);
+  }
+}
+
+/* How far interpolation is from the true integrals. */
+typedef struct {
+  double mass, mass_gap;
+  double largest_mean, largest_gap;
+} Comparison;
+
+/* Projects every cell into `projected`, and copies those that are cut into `field`. */
+static Comparison project_cells(const Mesh *mesh, Cubature *cubature, double peak,
+                                const char *option, double *field, double *projected,
+                                Message *why) {
+  Comparison comparison = {0};
+  for (int n = 0; n < mesh_owned_cells(mesh) && !why->text[0]; n++) {
+    const Cell cell = mesh_cell(mesh, n);
+    double sampled[MAX_CELL_NODES], values[MAX_CELL_NODES];
+    cell_read(mesh, &cell, field, sampled);
+    check_nodes(mesh, &cell, sampled, peak, option, why);
+    const Box box = {{cell.lower[0], cell.lower[1]}, {cell.upper[0], cell.upper[1]}};
+    const bool is_cut = cubature_moments(cubature, &box, values);
+    project_moments(mesh, &cell, values);
+    cell_write(mesh, &cell, values, projected);
+    if (is_cut) cell_write(mesh, &cell, values, field);
+    const double mean = cell_mean(mesh, values), gap = is_cut ? 0 : cell_mean(mesh, sampled) - mean;
+    if (!(isfinite(mean) && mean >= -1e-12 * peak))
+      refuse_value(option, mean, cell_place(mesh, &cell), why);
+    comparison.mass += cell.volume * mean;
+    comparison.mass_gap += cell.volume * gap;
+    comparison.largest_mean = fmax(comparison.largest_mean, mean);
+    comparison.largest_gap = fmax(comparison.largest_gap, fabs(gap));
+  }
+  return comparison;
+}
+
+PetscErrorCode initial_from_formula(const Mesh *mesh, Pool *pool, Expr formula, const char *option,
+                                    double *field, Message *warning) {
+  double peak;
+  Message why = {0};
+  sample_once(mesh, pool, 1, &formula, 0, NULL, field);
+  PetscCall(find_peak(mesh, field, &peak));
+  Cubature *const cubature =
+      cubature_create(pool, formula, mesh->dimension, mesh->degree, 1e-2 * peak, false);
+  double *const projected = mesh_create_fields(mesh, 1);
+  const Comparison local = project_cells(mesh, cubature, peak, option, field, projected, &why);
+  cubature_destroy(cubature);
+
+  double mass[2] = {local.mass, local.mass_gap},
+         largest[2] = {local.largest_mean, local.largest_gap};
+  PetscCall(reduce(mesh, 2, MPI_SUM, mass));
+  PetscCall(reduce(mesh, 2, MPI_MAX, largest));
+  if (fabs(mass[1]) > 1e-3 * mass[0] || largest[1] > 0.1 * largest[0]) {
+    memcpy(field, projected, mesh->layout.size * sizeof *field);
+    message_set(
+        warning,
+        "%s is under-resolved: its values at the nodes miss the mass by %.2g%%, and a cell "
+        "mean by %.2g%% of the largest. Each cell was given its true mass instead; use more "
+        "cells or a higher degree.",
+        option, 100 * fabs(mass[1]) / mass[0], 100 * largest[1] / largest[0]);
+  }
+  free(projected);
+  return fail_together(mesh->comm, BAD_INPUT, &why);
+}
+
+/* Copies the open owned cells and zeroes the rest; mass = {kept, dropped}. */
+static PetscErrorCode keep_open_cells(const Mesh *mesh, const Confinement *confinement,
+                                      double *field, double mass[2], double *largest_mean) {
+  double *const kept = mesh_create_fields(mesh, 1);
+  long double sums[2] = {0, 0};
+  *largest_mean = 0;
+  for (int n = 0; n < mesh_owned_cells(mesh); n++) {
+    const Cell cell = mesh_cell(mesh, n);
+    const bool is_closed = confinement_is_closed(confinement, mesh, cell.local[0], cell.local[1]);
+    double values[MAX_CELL_NODES];
+    cell_read(mesh, &cell, field, values);
+    sums[is_closed] += cell.volume * cell_mean(mesh, values);
+    if (is_closed) continue;
+    cell_write(mesh, &cell, values, kept);
+    *largest_mean = fmax(*largest_mean, cell_mean(mesh, values));
+  }
+  memcpy(field, kept, mesh->layout.size * sizeof *field);
+  free(kept);
+  for (int n = 0; n < 2; n++) mass[n] = (double)sums[n];
+  PetscCall(reduce(mesh, 1, MPI_MAX, largest_mean));
+  return reduce(mesh, 2, MPI_SUM, mass);
+}
+
+PetscErrorCode initial_finish(const Limiter *limiter, const Confinement *confinement, double mass,
+                              const char *option, double *field, double *peak, Message *warning) {
+  const Mesh *const mesh = limiter->mesh;
+  double found[2], largest_mean;
+  PetscCall(keep_open_cells(mesh, confinement, field, found, &largest_mean));
+  const double total = found[0] + found[1], lost = total > 0 ? found[1] / total : 0;
+  REQUIRE_INPUT(lost <= 1e-4,
+                "%.3g%% of the mass of %s lies in cells where the confinement V is infinite or "
+                "undefined, which act as walls. Move the data away from them, or refine the mesh.",
+                100 * lost, option);
+  if (lost > 1e-12)
+    message_set(warning,
+                "a fraction %.1e of the mass of %s lay in cells where V is not finite; it was "
+                "spread over the rest in proportion.",
+                lost, option);
+  REQUIRE_INPUT(isnan(mass) || found[0] > 0,
+                "%s is 0 everywhere, so it cannot be rescaled to a mass of %g. Correct it.", option,
+                mass);
+  const double factor = found[0] > 0 ? (isnan(mass) ? total : mass) / found[0] : 1;
+  for (size_t n = 0; n < mesh->layout.size; n++) field[n] *= factor;
+  REQUIRE_INPUT(factor * largest_mean <= limiter->upper * (1 + 1e-12),
+                "%s reaches %g, above -upper_bound %g. Lower the data or raise the bound.", option,
+                factor * largest_mean, limiter->upper);
+  limiter_apply(limiter, field);
+  return find_peak(mesh, field, peak);
+}

@@ -1,0 +1,38 @@
+#include "base/memory.h"
+#include "dg/stage.h"
+
+#include <stdlib.h>
+
+/* Folds D + corner (e_0 e_0^T - e_k e_k^T). By summation by parts, corner = lift gives the weak
+ * derivative. */
+static FoldedMatrix fold(const Basis *basis, double corner) {
+  const int n = basis->count, half = n / 2;
+  FoldedMatrix folded = {0};
+  for (int r = 0; r < n - half; r++)
+    for (int s = 0; s < n - half; s++) {
+      const double near = basis->derivative[r][s] + (r == 0 && s == 0 ? corner : 0);
+      const double far = basis->derivative[r][n - 1 - s];
+      if (r < half) folded.even[r][s] = (near + far) / 2;
+      if (s < half) folded.odd[r][s] = (near - far) / 2;
+    }
+  return folded;
+}
+
+void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *metrics,
+                         const Basis *basis) {
+  plan->layout = *layout;
+  plan->metrics = metrics;
+  plan->lift = 1 / basis->weight[0];
+  plan->gradient = fold(basis, 0);
+  plan->divergence = fold(basis, plan->lift);
+  plan->open = allocate((size_t)layout->rows * layout->slots + MAX_LANES, sizeof(double));
+  plan->scratch = allocate(2 * layout->row_size * plan->result_count +
+                               6 * stage_face_size(layout) * plan->species,
+                           sizeof(double));
+}
+
+void stage_plan_destroy(StagePlan *plan) {
+  program_destroy(plan->pointwise);
+  free(plan->open);
+  free(plan->scratch);
+}

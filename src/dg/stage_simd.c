@@ -1,0 +1,260 @@
+/* One stage, fused over rows that stay in cache. For each row the sweep evaluates xi, f and g one
+ * row ahead, solves the faces, and then updates and limits the cells. Everything is inlined into
+ * one thin wrapper per dimension and degree, where the sizes are literals. */
+#include "dg/stage_lines.h"
+#include "dg/stage_update.h"
+
+/* The number of nodes of a cell along x and y. */
+typedef struct {
+  int nx, ny;
+} Shape;
+
+static void add_potential(size_t count, const PotentialView *potential, size_t at, double *xi) {
+  if (!potential->now) return;
+  const double *const now = potential->now + at;
+  if (!potential->earlier) {
+    UNROLL
+    for (size_t n = 0; n < count; n += LANES)
+      simd_store(xi + n, simd_load(xi + n) + simd_load(now + n));
+    return;
+  }
+  const double *const earlier = potential->earlier + at, factor = potential->extrapolation;
+  UNROLL
+  for (size_t n = 0; n < count; n += LANES) {
+    const Simd value = simd_load(now + n);
+    simd_store(xi + n, simd_load(xi + n) + value + factor * (value - simd_load(earlier + n)));
+  }
+}
+
+/* Evaluates the model on row j. Even and odd rows use different halves of the scratch space. */
+static void prepare_row(const StagePlan *plan, const Stage *stage, int j, RowView views[]) {
+  const Layout *const layout = &plan->layout;
+  const size_t row = layout_row(layout, j);
+  const double *variables[VAR_COUNT] = {0};
+  double *results[3 * MAX_SPECIES];
+  for (int k = 0; k < plan->result_count; k++)
+    results[k] = plan->scratch + (2 * k + (j & 1)) * layout->row_size;
+  for (int a = 0; a < plan->species; a++)
+    variables[VAR_DENSITY + a] = stage->in + a * layout->size + row;
+  program_run(plan->pointwise, layout->row_size, variables, results);
+  for (int a = 0; a < plan->species; a++) {
+    const double *const rho = variables[VAR_DENSITY + a];
+    const int f = plan->roles[a].f, g = plan->roles[a].g;
+    views[a] = (RowView){rho,
+                         results[a],
+                         f == IS_DENSITY ? rho : results[f],
+                         g == IS_DENSITY ? rho : results[g],
+                         {0}};
+    for (int axis = 0; stage->drift && axis < layout->dimension; axis++)
+      views[a].drift[axis] = stage->drift + (a * layout->dimension + axis) * layout->size + row;
+    add_potential(layout->row_size, &stage->potential, a * layout->size + row, results[a]);
+  }
+}
+
+INLINE Trace shift_trace(const Trace *a, const Trace *b) {
+  return (Trace){simd_shift(a->xi, b->xi),   simd_shift(a->u, b->u),
+                 simd_shift(a->f, b->f),     simd_shift(a->g, b->g),
+                 simd_shift(a->rho, b->rho), simd_shift(a->inverse_width, b->inverse_width)};
+}
+
+/* The face to the right of `slot` on line s is entry s * (slots + LANES) + LANES + slot. */
+INLINE size_t x_face(const Layout *layout, int s, size_t slot) {
+  return (size_t)s * (layout->slots + LANES) + LANES + slot;
+}
+
+INLINE void solve_x_faces(Shape shape, Variant variant, FaceWork *work, const RowView *row, int j,
+                          Faces faces) {
+  const StagePlan *const plan = work->plan;
+  const Metrics *const metrics = plan->metrics;
+  const double *const open = stage_open_row(plan, j), *const inverse = metrics->inverse_width[0];
+  const size_t slots = plan->layout.slots, cell_nodes = (size_t)shape.nx * shape.ny;
+  for (int s = 0; s < shape.ny; s++) {
+    const size_t line = (size_t)s * shape.nx * LANES;
+    const double area = metrics->width[1][j + plan->layout.ghost_rows] * plan->lift *
+                        metrics->node_weight[(size_t)s * shape.nx];
+    Trace here[2], next[2];
+    find_traces(shape.nx, variant, plan, row, 0, line, LANES, simd_load(inverse), here);
+    for (size_t slot = 0; slot < slots; slot += LANES) {
+      const size_t ahead = slot + LANES < slots ? slot + LANES : slot;
+      find_traces(shape.nx, variant, plan, row, 0, ahead * cell_nodes + line, LANES,
+                  simd_load(inverse + ahead), next);
+      const size_t face = x_face(&plan->layout, s, slot);
+      solve_face(variant, work, here[1], shift_trace(&here[0], &next[0]),
+                 (Mask)(simd_load(open + slot) * simd_load(open + slot + 1) > 0),
+                 simd_where((Mask)(simd_load(metrics->owned_width + slot) > 0), simd_splat(area)),
+                 faces.jump + face, faces.flux + face);
+      here[0] = next[0];
+      here[1] = next[1];
+    }
+  }
+}
+
+/* The faces between rows j and j + 1; node r of a block is entry slot * nx + r * LANES. `counted`
+ * is 1, or 0 if these faces are summed in another sweep. */
+INLINE void solve_y_faces(Shape shape, Variant variant, FaceWork *work, const RowView *below,
+                          const RowView *above, int j, double counted, Faces faces) {
+  const StagePlan *const plan = work->plan;
+  const Metrics *const metrics = plan->metrics;
+  const double *const open_below = stage_open_row(plan, j),
+                      *open_above = stage_open_row(plan, j + 1);
+  const Simd inverse_below = simd_splat(metrics->inverse_width[1][j + 1]);
+  const Simd inverse_above = simd_splat(metrics->inverse_width[1][j + 2]);
+  const int stride = shape.nx * LANES;
+  for (size_t slot = 0; slot < (size_t)plan->layout.slots; slot += LANES) {
+    const Mask open = (Mask)(simd_load(open_below + slot) * simd_load(open_above + slot) > 0);
+    const Simd width = counted * plan->lift * simd_load(metrics->owned_width + slot);
+    for (size_t r = 0; r < (size_t)shape.nx; r++) {
+      const size_t at = slot * shape.nx * shape.ny + r * LANES, face = slot * shape.nx + r * LANES;
+      Trace minus[2], plus[2];
+      find_traces(shape.ny, variant, plan, below, 1, at, stride, inverse_below, minus);
+      find_traces(shape.ny, variant, plan, above, 1, at, stride, inverse_above, plus);
+      solve_face(variant, work, minus[1], plus[0], open, width * metrics->node_weight[r],
+                 faces.jump + face, faces.flux + face);
+    }
+  }
+}
+
+INLINE LineEnds load_ends(Faces lower, size_t lower_at, Faces upper, size_t upper_at) {
+  return (LineEnds){{simd_load(lower.jump + lower_at), simd_load(upper.jump + upper_at)},
+                    {simd_load(lower.flux + lower_at), simd_load(upper.flux + upper_at)}};
+}
+
+typedef struct {
+  Faces sides, below, above;
+} RowFaces;
+
+/* rho_t at the nodes of one block. Returns the cell means of f |u|^2 if they are measured. */
+INLINE Simd find_rate(Shape shape, Variant variant, const FaceWork *work, const RowView *row,
+                      const RowFaces *faces, int j, size_t slot, Simd rate[]) {
+  const Layout *const layout = &work->plan->layout;
+  const Metrics *const metrics = work->plan->metrics;
+  const size_t block = slot * shape.nx * shape.ny;
+  Simd line[MAX_NODES], dissipation = {0};
+  Simd inverse = simd_load(metrics->inverse_width[0] + slot);
+  Simd cap = work->courant * simd_load(metrics->width[0] + slot);
+  for (int s = 0; s < shape.ny; s++) {
+    const size_t face = x_face(layout, s, slot), node = (size_t)s * shape.nx;
+    const LineEnds ends = load_ends(faces->sides, face - 1, faces->sides, face);
+    dissipation += advance_line(shape.nx, variant, work, row, 0, block + node * LANES, LANES,
+                                inverse, cap, &ends, metrics->node_weight + node, line);
+    UNROLL
+    for (int r = 0; r < shape.nx; r++) rate[node + r] = inverse * line[r];
+  }
+  if (shape.ny == 1) return dissipation;
+  inverse = simd_splat(metrics->inverse_width[1][j + 1]);
+  cap = simd_splat(work->courant * metrics->width[1][j + 1]);
+  for (size_t r = 0; r < (size_t)shape.nx; r++) {
+    const size_t face = slot * shape.nx + r * LANES;
+    const LineEnds ends = load_ends(faces->below, face, faces->above, face);
+    dissipation +=
+        advance_line(shape.ny, variant, work, row, 1, block + r * LANES, shape.nx * LANES, inverse,
+                     cap, &ends, metrics->node_weight + r, line);
+    UNROLL
+    for (size_t s = 0; s < (size_t)shape.ny; s++) rate[s * shape.nx + r] += inverse * line[s];
+  }
+  return dissipation;
+}
+
+/* Faces at an even and an odd height take turns in the scratch space. */
+static RowFaces row_faces(const StagePlan *plan, int species, int j) {
+  const size_t size = stage_face_size(&plan->layout);
+  double *const start =
+      plan->scratch + 2 * plan->layout.row_size * plan->result_count + 6 * size * species;
+  double *const above = start + (2 + 2 * (j & 1)) * size, *below = start + (4 - 2 * (j & 1)) * size;
+  return (RowFaces){{start, start + size}, {below, below + size}, {above, above + size}};
+}
+
+/* One species on row j. With `is_lead_in` only the faces above the row are solved. */
+typedef struct {
+  const StagePlan *plan;
+  const Stage *stage;
+  const RowView *row, *above;
+  int species, j;
+  bool is_lead_in;
+  StageTally *tally;
+} RowJob;
+
+INLINE void sweep_row(Shape shape, Variant variant, const RowJob *job) {
+  const StagePlan *const plan = job->plan;
+  const Stage stage = *job->stage;
+  const Layout *const layout = &plan->layout;
+  const RowView row = *job->row;
+  const int j = job->j;
+  /* The paper's bound: dt <= h w_0 / (dimension alpha g / rho), with w_0 = 1 / lift. */
+  const double bound = layout->dimension * plan->lift;
+  FaceWork work = {.plan = plan,
+                   .courant = 1 / (bound * plan->roles[job->species].ratio * stage.capped_for),
+                   .local_flux = plan->roles[job->species].local_flux,
+                   .measure = stage.measure};
+  const RowFaces faces = row_faces(plan, job->species, j);
+  if (shape.ny > 1)
+    solve_y_faces(shape, variant, &work, &row, job->above, j, !job->is_lead_in, faces.above);
+  if (job->is_lead_in) return;
+  solve_x_faces(shape, variant, &work, &row, j, faces.sides);
+
+  const double height = plan->metrics->width[1][j + layout->ghost_rows];
+  const double *const open = stage_open_row(plan, j), *const width = plan->metrics->owned_width;
+  const size_t start = job->species * layout->size + layout_row(layout, j);
+  for (size_t slot = 0; slot < (size_t)layout->slots; slot += LANES) {
+    const BlockPlace place = {job->species, j, (int)(slot / LANES),
+                              start + slot * shape.nx * shape.ny,
+                              height * simd_load(width + slot) * simd_load(open + slot)};
+    Simd rate[MAX_CELL_NODES];
+    const Simd dissipation = find_rate(shape, variant, &work, &row, &faces, j, slot, rate);
+    if (!variant.is_plain)
+      work.sums.dissipation += simd_where((Mask)(place.volume > 0), place.volume * dissipation);
+    update_block(shape.nx * shape.ny, variant, plan, &stage, &place, rate, job->tally);
+  }
+  StageTally *const tally = job->tally;
+  if (variant.is_capped) tally->withheld += simd_sum(work.sums.withheld) / 2;
+  if (!stage.measure) return;
+  tally->dissipation += simd_sum(work.sums.dissipation);
+  tally->positivity_rate = fmax(tally->positivity_rate, bound * simd_largest(work.sums.speed));
+}
+
+INLINE void dispatch_row(Shape shape, const RowJob *job) {
+  const RowView *const row = job->row;
+  const bool is_plain = row->f == row->rho && row->g == row->rho && !row->drift[0] &&
+                        !job->stage->measure && isinf(job->plan->upper);
+  const bool is_capped = job->stage->capped_for > 0;
+  if (!is_plain)
+    sweep_row(shape, (Variant){false, is_capped}, job);
+  else if (is_capped)
+    sweep_row(shape, (Variant){true, true}, job);
+  else
+    sweep_row(shape, (Variant){true, false}, job);
+}
+
+static void sweep(void (*row_kernel)(const RowJob *), const StagePlan *plan, const Stage *stage,
+                  int first, int end, StageTally *tally) {
+  const unsigned saved = simd_flush_subnormals();
+  const int ahead = plan->layout.ghost_rows;
+  RowView views[2][MAX_SPECIES];
+  if (ahead) prepare_row(plan, stage, first - 1, views[(first - 1) & 1]);
+  for (int j = first - ahead; j < end; j++) {
+    prepare_row(plan, stage, j + ahead, views[(j + ahead) & 1]);
+    for (int a = 0; a < plan->species; a++)
+      row_kernel(
+          &(RowJob){plan, stage, &views[j & 1][a], &views[(j + 1) & 1][a], a, j, j < first, tally});
+  }
+  simd_restore_subnormals(saved);
+}
+
+#define DEFINE_KERNEL(name, nx, ny)                                                                \
+  static void row_##name(const RowJob *job) {                                                      \
+    dispatch_row((Shape){nx, ny}, job);                                                            \
+  }                                                                                                \
+  static void name(const StagePlan *plan, const Stage *stage, int first, int end,                  \
+                   StageTally *tally) {                                                            \
+    sweep(row_##name, plan, stage, first, end, tally);                                             \
+  }
+#define DEFINE_DEGREE(k)                                                                           \
+  DEFINE_KERNEL(line_##k, (k) + 1, 1) DEFINE_KERNEL(square_##k, (k) + 1, (k) + 1)
+#define EACH_DEGREE(X) X(1) X(2) X(3) X(4) X(5) X(6) X(7) X(8)
+#define LIST_LINE(k) line_##k,
+#define LIST_SQUARE(k) square_##k,
+
+EACH_DEGREE(DEFINE_DEGREE)
+
+const StageKernels ISA_SYMBOL(stage_kernels) = {
+    {{EACH_DEGREE(LIST_LINE)}, {EACH_DEGREE(LIST_SQUARE)}}};
