@@ -9,7 +9,8 @@
  * the cheaper AT_LEAST and AT_MOST take a constant b. */
 #define FORMULA_OPERATIONS(X)                                                                      \
   X(COPY, a)                                                                                       \
-  X(ADD, a + b) X(SUBTRACT, a - b) X(MULTIPLY, (a) * (b)) X(DIVIDE, a / b) X(POWER, pow(a, b))     \
+  X(ADD, a + b)                                                                                    \
+  X(SUBTRACT, a - b) X(MULTIPLY, (a) * (b)) X(DIVIDE, a / b) X(POWER, pow(a, b))                   \
       X(LESS, a < b ? 1.0 : 0.0) X(LESS_EQUAL, a <= b ? 1.0 : 0.0) X(EQUAL, a == b ? 1.0 : 0.0)    \
           X(NOT_EQUAL, a != b ? 1.0 : 0.0) X(SELECT, a != 0 ? b : c)                               \
               X(MIN, (a < b) | (a != a) ? a : b) X(MAX, (a > b) | (a != a) ? a : b)                \

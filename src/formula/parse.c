@@ -77,7 +77,8 @@ static const Binding *find_binding(const Scope *scope, const char *name) {
   for (int i = scope->binding_count - 1; i >= 0; i--) {
     const Binding *const binding = &scope->bindings[i];
     if (!strcmp(binding->name, name)) return binding;
-    if (binding->ignores_case && !strcasecmp(binding->name, name)) loose = binding;
+    if (binding->ignores_case && !strcasecmp(binding->name, name) && formula_name_is_free(name))
+      loose = binding;
   }
   return loose;
 }
@@ -125,6 +126,9 @@ static Expr fail_unknown(Parser *parser, const char *start, const char *name, bo
     message_set(&why, "unknown function '%s'; the nearest is '%s'", name, suggestion.nearest);
   } else if (!strcasecmp(name, "nan") || !strcasecmp(name, "inf")) {
     message_set(&why, "'%s' is not a number; give a finite value", name);
+  } else if (!formula_name_is_free(name) && !name[1]) {
+    message_set(&why, "this formula cannot depend on %s%s", name,
+                name[0] == 'y' && find_binding(scope, "x") ? ", because -domain is 1D" : "");
   } else {
     for (int i = scope->binding_count - 1; i >= 0; i--)
       suggestion_offer(&suggestion, scope->bindings[i].name);

@@ -21,6 +21,12 @@ bool model_has_source(const Model *model) {
   return false;
 }
 
+bool model_has_exact(const Model *model) {
+  for (int a = 0; a < model->count; a++)
+    if (model->species[a].has_exact) return true;
+  return false;
+}
+
 bool model_has_drift(const Model *model) {
   for (int a = 0; a < model->count; a++)
     for (int axis = 0; axis < model->dimension; axis++)

@@ -45,6 +45,7 @@ typedef struct {
 bool model_has_interaction(const Model *model);
 bool model_has_source(const Model *model);
 bool model_has_drift(const Model *model);
+bool model_has_exact(const Model *model);
 
 /* `formula` with each density held within [floor * scale, upper bound), where logarithms are
  * finite. */

@@ -1,0 +1,162 @@
+#include "dg/diagnostics.h"
+
+#include "base/memory.h"
+#include "model/energy.h"
+
+Diagnostics diagnostics_create(Operator *op, const double *confinement) {
+  const Model *const model = op->model;
+  Pool *const pool = model->pool;
+  Expr exact[MAX_SPECIES], potential[MAX_SPECIES], radius = EXPR_ZERO;
+  for (int a = 0; a < model->count; a++) {
+    exact[a] = model->species[a].exact;
+    potential[a] = model_guarded_potential(model, a);
+  }
+  for (int axis = 0; axis < model->dimension; axis++)
+    radius = expr_add(pool, radius, expr_power(pool, expr_variable(pool, VAR_X + axis), 2));
+  const Expr energy = model->no_energy ? EXPR_ZERO : model_energy_density(model);
+  return (Diagnostics){op,
+                       confinement,
+                       sampler_create(op->mesh, pool, 1, &energy),
+                       sampler_create(op->mesh, pool, 1, &radius),
+                       sampler_create(op->mesh, pool, model->count, exact),
+                       sampler_create(op->mesh, pool, model->count, potential),
+                       allocate(op->mesh->layout.row_size, sizeof(double))};
+}
+
+void diagnostics_destroy(Diagnostics *diagnostics) {
+  sampler_destroy(&diagnostics->energy_density);
+  sampler_destroy(&diagnostics->squared_radius);
+  sampler_destroy(&diagnostics->exact);
+  sampler_destroy(&diagnostics->internal_potential);
+  free(diagnostics->rows);
+}
+
+/* This rank's share, and then the whole. */
+typedef struct {
+  struct {
+    double mass[MAX_SPECIES], second_moment[MAX_SPECIES];
+    double error[MAX_SPECIES], squared_error[MAX_SPECIES];
+    double energy, dissipation;
+  } sum;
+  struct {
+    double density[MAX_SPECIES], negated_density[MAX_SPECIES], error[MAX_SPECIES];
+  } largest;
+} Totals;
+
+/* E = integral of H + (V + W*rho / 2) rho, which is H + (V + potential) rho / 2. */
+static void add_row(const Diagnostics *diagnostics, int j, const double *state,
+                    const double *potential, Totals *totals) {
+  const Operator *const op = diagnostics->op;
+  const Layout *const layout = &op->mesh->layout;
+  const double *const halves[2] = {potential, diagnostics->confinement};
+  sampler_row(&diagnostics->energy_density, j, 0, state, diagnostics->rows, 0);
+  totals->sum.energy += op->kernels->integrate_row(&op->plan, j, diagnostics->rows, NULL);
+  sampler_row(&diagnostics->squared_radius, j, 0, NULL, diagnostics->rows, 0);
+  for (int a = 0; a < op->model->count; a++) {
+    const size_t at = a * layout->size + layout_row(layout, j);
+    totals->sum.second_moment[a] +=
+        op->kernels->integrate_row(&op->plan, j, state + at, diagnostics->rows);
+    for (int n = 0; n < 2; n++)
+      if (halves[n])
+        totals->sum.energy +=
+            op->kernels->integrate_row(&op->plan, j, state + at, halves[n] + at) / 2;
+  }
+}
+
+/* `exact` is overwritten with the difference. */
+static void add_errors(const Operator *op, int a, const double *rho, double *exact,
+                       Totals *totals) {
+  const Layout *const layout = &op->mesh->layout;
+  for (size_t n = 0; n < layout->size; n++) exact[n] = fabs(exact[n] - rho[n]);
+  const SurveyTally found =
+      op->kernels->survey(&op->plan, &(Survey){.after = exact, .before = exact});
+  totals->sum.error[a] = found.mass;
+  totals->largest.error[a] = found.largest;
+  for (int j = 0; j < layout->cells[1]; j++) {
+    const double *const row = exact + layout_row(layout, j);
+    totals->sum.squared_error[a] += op->kernels->integrate_row(&op->plan, j, row, row);
+  }
+}
+
+/* This evaluation advances nothing, so it is not counted among the right-hand sides. */
+static PetscErrorCode find_dissipation(Operator *op, double time, double *state,
+                                       const double *potential, double *scratch, double *result) {
+  StageTally tally = {0};
+  const Stage stage = {.in = state,
+                       .base = state,
+                       .out = scratch,
+                       .potential = {.now = potential},
+                       .as_slope = true,
+                       .measure = true};
+  PetscCall(operator_stage(op, time, stage, &tally));
+  op->evaluations--;
+  *result = tally.dissipation;
+  return PETSC_SUCCESS;
+}
+
+static Measures collect(const Model *model, const Totals *totals) {
+  Measures measures = {.total = {.least = INFINITY, .largest = -INFINITY},
+                       .energy = model->no_energy ? NAN : totals->sum.energy,
+                       .dissipation = totals->sum.dissipation};
+  Moments *const total = &measures.total;
+  bool has_exact = false;
+  for (int a = 0; a < model->count; a++) {
+    Moments *const own = &measures.species[a];
+    *own = (Moments){totals->sum.mass[a],
+                     0 - totals->largest.negated_density[a],
+                     totals->largest.density[a],
+                     totals->sum.second_moment[a],
+                     NAN,
+                     NAN,
+                     NAN};
+    total->mass += own->mass;
+    total->second_moment += own->second_moment;
+    total->least = fmin(total->least, own->least);
+    total->largest = fmax(total->largest, own->largest);
+    if (!model->species[a].has_exact) continue;
+    has_exact = true;
+    own->error_l1 = totals->sum.error[a];
+    own->error_l2 = sqrt(totals->sum.squared_error[a]);
+    own->error_linf = isnan(own->error_l1) ? NAN : totals->largest.error[a];
+    total->error_l1 += own->error_l1;
+    total->error_l2 = hypot(total->error_l2, own->error_l2);
+    total->error_linf = fmax(total->error_linf, own->error_linf);
+  }
+  if (!has_exact || isnan(total->error_l1))
+    total->error_l1 = total->error_l2 = total->error_linf = NAN;
+  return measures;
+}
+
+PetscErrorCode diagnostics_measure(const Diagnostics *diagnostics, double time, double *state,
+                                   const double *potential, double *scratch, Measures *measures) {
+  Operator *const op = diagnostics->op;
+  const Mesh *const mesh = op->mesh;
+  Totals totals = {0};
+  PetscCall(find_dissipation(op, time, state, potential, scratch, &totals.sum.dissipation));
+  for (int j = 0; j < mesh->layout.cells[1]; j++)
+    add_row(diagnostics, j, state, potential, &totals);
+  if (model_has_exact(op->model)) sampler_fields(&diagnostics->exact, time, NULL, scratch);
+  for (int a = 0; a < op->model->count; a++) {
+    const double *const rho = state + a * mesh->layout.size;
+    const SurveyTally found =
+        op->kernels->survey(&op->plan, &(Survey){.after = rho, .before = rho});
+    totals.sum.mass[a] = found.mass;
+    totals.largest.density[a] = found.largest;
+    totals.largest.negated_density[a] = -found.least;
+    if (op->model->species[a].has_exact)
+      add_errors(op, a, rho, scratch + a * mesh->layout.size, &totals);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &totals.sum, (int)(sizeof totals.sum / sizeof(double)),
+                             MPI_DOUBLE, MPI_SUM, mesh->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &totals.largest,
+                             (int)(sizeof totals.largest / sizeof(double)), MPI_DOUBLE, MPI_MAX,
+                             mesh->comm));
+  *measures = collect(op->model, &totals);
+  return PETSC_SUCCESS;
+}
+
+void diagnostics_xi(const Diagnostics *diagnostics, const double *state, const double *potential,
+                    double *xi) {
+  sampler_fields(&diagnostics->internal_potential, 0, state, xi);
+  for (size_t n = 0; potential && n < diagnostics->op->size; n++) xi[n] += potential[n];
+}

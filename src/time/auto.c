@@ -1,0 +1,201 @@
+/* -stepping auto. Three things take it to the answer of cfl sooner:
+ *  - W*rho is extrapolated, and evaluated only as often as the error of that asks;
+ *  - next to vacuum the speeds are capped to fit the step, not the step cut to fit the speeds, and
+ *    the flux held back counts as error;
+ *  - where diffusion limits the step, super-steps take over from SSP-RK3. */
+#include "base/memory.h"
+#include "time/control.h"
+
+enum { SSP_STAGES = 3, ORDER = 3, SHORTEST_PAUSE = 4, LONGEST_PAUSE = 512 };
+
+static double ssp_longest_dt(const Progress *progress) {
+  return 0.9 * ssp_stability(SSP_STAGES) / progress->stiffness;
+}
+
+static double choose_dt(const Stepper *stepper) {
+  const Progress *const progress = &stepper->progress;
+  double dt = controlled_dt(stepper);
+  if (stepper->potential.varies) dt = fmin(dt, progress->refresh_interval);
+  if (progress->super_stepping)
+    return fmin(dt, super_longest_dt(progress->stiffness * progress->stiffness_margin));
+  return fmin(dt, progress->cautious ? bounded_dt(stepper, SSP_STAGES) : ssp_longest_dt(progress));
+}
+
+static bool is_refresh_due(const Stepper *stepper, const Attempt *attempt) {
+  const double age = attempt->end_time - stepper->potential.time;
+  return stepper->potential.varies &&
+         (attempt->lands || age + attempt->dt / 2 >= stepper->progress.refresh_interval);
+}
+
+/* Evaluates W*rho at the end of the step. The slopes under the true and the extrapolated potential
+ * differ by an amount that has grown quadratically since the last evaluation. */
+static PetscErrorCode measure_lag(Stepper *stepper, Attempt *attempt) {
+  const Operator *const op = stepper->op;
+  const double time = attempt->end_time;
+  const bool has_slope = stepper->progress.super_stepping;
+  const double cap = has_slope ? super_cap(stepper) : attempt->dt;
+  StageTally unused = {0};
+  PotentialView exact;
+  if (!has_slope)
+    PetscCall(super_slope(stepper, time, stepper->next,
+                          potential_extrapolate(&stepper->potential, time), cap,
+                          stepper->next_slope, &unused));
+  PetscCall(potential_try(&stepper->potential, stepper->next, &exact));
+  PetscCall(super_slope(stepper, time, stepper->next, exact, cap, stepper->work[1], &unused));
+  for (int a = 0; a < op->model->count; a++) {
+    const size_t at = a * op->mesh->layout.size;
+    const Survey survey = {.after = stepper->work[1] + at, .before = stepper->next_slope + at};
+    attempt->tally.sum.lag[a] =
+        op->kernels->survey(&op->plan, &survey).change * (time - stepper->potential.time) / 2;
+  }
+  return PETSC_SUCCESS;
+}
+
+/* The error of the extrapolation since the last evaluation, as a share of what is allowed. */
+static double lag_ratio(const Stepper *stepper, const Attempt *attempt) {
+  double change[MAX_SPECIES];
+  for (int a = 0; a < MAX_SPECIES; a++)
+    change[a] = stepper->progress.unrefreshed_change[a] + attempt->tally.sum.change[a];
+  return TUNE("LAG", 1) * error_ratio(stepper, attempt, attempt->tally.sum.lag, change);
+}
+
+/* What the cap and the repairs altered. These errors are real, where the embedded estimate belongs
+ * to a method of lower order, so they weigh more. */
+static double alteration_ratio(const Stepper *stepper, const Attempt *attempt) {
+  const StepTally *const tally = &attempt->tally;
+  const double altered =
+      TUNE("WH", 1) * attempt->dt * tally->sum.withheld + TUNE("REP", 10) * tally->sum.repaired;
+  const double mass = sum_over_species(tally->sum.mass);
+  double error[MAX_SPECIES];
+  for (int a = 0; a < MAX_SPECIES; a++)
+    error[a] = mass > 0 ? altered * tally->sum.mass[a] / mass : 0;
+  return error_ratio(stepper, attempt, error, tally->sum.change);
+}
+
+/* Takes the mass that repairs made out again, in proportion to rho (1 - rho / B). */
+static PetscErrorCode remove_excess(Stepper *stepper, const Attempt *attempt) {
+  const Operator *const op = stepper->op;
+  const Layout *const layout = &op->mesh->layout;
+  const double inverse_bound = 1 / op->model->upper_bound;
+  for (int a = 0; a < op->model->count; a++) {
+    const double excess = attempt->tally.sum.excess[a], mass = attempt->tally.sum.mass[a];
+    double *const rho = stepper->state + a * layout->size, square = 0;
+    if (!(fabs(excess) > 1e-17 * mass)) continue;
+    if (inverse_bound > 0) {
+      for (int j = 0; j < layout->cells[1]; j++) {
+        const double *const row = rho + layout_row(layout, j);
+        square += op->kernels->integrate_row(&op->plan, j, row, row);
+      }
+      PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &square, 1, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+    }
+    const double share = fmax(-1, fmin(1, excess / (mass - square * inverse_bound)));
+    for (size_t n = 0; n < layout->size; n++)
+      rho[n] -= share * rho[n] * (1 - rho[n] * inverse_bound);
+    stepper->progress.mass[a] -= excess;
+  }
+  return PETSC_SUCCESS;
+}
+
+static void leave_super_steps(Progress *progress) {
+  progress->super_stepping = false;
+  progress->super_pause = progress->super_patience;
+  progress->super_patience = PetscMin(LONGEST_PAUSE, 2 * progress->super_patience + SHORTEST_PAUSE);
+}
+
+/* Super-steps are tried once the error allows a step well past the diffusive bound. They cannot
+ * serve -limiter everywhere, whose slope the stage kernel does not know. */
+static PetscErrorCode choose_method(Stepper *stepper) {
+  Progress *const progress = &stepper->progress;
+  double dt = controlled_dt(stepper);
+  if (stepper->potential.varies) dt = fmin(dt, progress->refresh_interval);
+  const double gain = dt / ssp_longest_dt(progress);
+  if (progress->super_stepping) {
+    if (!(gain > TUNE("LEAVE", 1))) leave_super_steps(progress);
+    return PETSC_SUCCESS;
+  }
+  if (!(gain > TUNE("ENTER", 1.3)) || progress->super_pause > 0 || progress->cautious ||
+      stepper->op->limiter.kind == LIMITER_EVERYWHERE)
+    return PETSC_SUCCESS;
+  progress->super_stepping = true;
+  return super_slope(stepper, progress->time, stepper->state,
+                     potential_extrapolate(&stepper->potential, progress->time), super_cap(stepper),
+                     stepper->slope, &(StageTally){0});
+}
+
+static PetscErrorCode accept(Stepper *stepper, const Attempt *attempt, bool refreshes) {
+  Progress *const progress = &stepper->progress;
+  attempt_accept(stepper, attempt);
+  swap_arrays(&stepper->slope, refreshes ? &stepper->work[1] : &stepper->next_slope);
+  if (refreshes) potential_accept(&stepper->potential, progress->time);
+  for (int a = 0; a < MAX_SPECIES; a++)
+    progress->unrefreshed_change[a] =
+        refreshes ? 0 : progress->unrefreshed_change[a] + attempt->tally.sum.change[a];
+  if (progress->super_pause > 0) progress->super_pause--;
+  if (progress->super_stepping && progress->super_patience > 0) progress->super_patience--;
+  progress->stiffness_margin = fmax(TUNE("MARGIN", 1.1), 0.99 * progress->stiffness_margin);
+  progress->cautious = false;
+  return remove_excess(stepper, attempt);
+}
+
+/* A step that was cut short, to land or to stay stable, says little about longer ones. */
+static double next_length(double planned, double taken, double ratio) {
+  const double proposed = taken * step_factor(ratio, ORDER);
+  return proposed >= 2 * taken ? fmax(planned, proposed) : proposed;
+}
+
+/* Sets the next step and the next interval of W*rho. Returns whether the attempt stands. */
+static bool judge(Stepper *stepper, const Attempt *attempt, bool refreshes) {
+  Progress *const progress = &stepper->progress;
+  const StepTally *const tally = &attempt->tally;
+  const bool is_finite = tally->largest.not_finite == 0;
+  if (!is_finite || (!progress->super_stepping && attempt_broke_bounds(attempt))) {
+    progress->wanted_dt = attempt->dt / 2;
+    if (attempt->measured && is_finite) progress->positivity_rate = tally->largest.positivity_rate;
+    if (progress->super_stepping) leave_super_steps(progress);
+    progress->cautious = true;
+    return false;
+  }
+  const double ratio = fmax(error_ratio(stepper, attempt, tally->sum.error, tally->sum.change),
+                            alteration_ratio(stepper, attempt));
+  if (TUNE("TRACE", 0))
+    printf(
+        "t=%.6g dt=%.3g st=%d sup=%d err=%.3g alt=%.3g wh=%.2g rep=%.2g lag=%.3g int=%.3g m=%.2f\n",
+        progress->time, attempt->dt, attempt->stages, (int)progress->super_stepping,
+        error_ratio(stepper, attempt, tally->sum.error, tally->sum.change),
+        alteration_ratio(stepper, attempt), tally->sum.withheld * attempt->dt, tally->sum.repaired,
+        refreshes ? lag_ratio(stepper, attempt) : -1, progress->refresh_interval,
+        progress->stiffness_margin);
+  progress->wanted_dt = next_length(progress->wanted_dt, attempt->dt, ratio);
+  if (ratio > 1 && progress->super_stepping)
+    progress->stiffness_margin = fmin(4, TUNE("MGROW", 1.2) * progress->stiffness_margin);
+  if (ratio > 1 || !refreshes) return ratio <= 1;
+  const double lag = lag_ratio(stepper, attempt);
+  const double age = attempt->end_time - stepper->potential.time;
+  progress->refresh_interval = next_length(progress->refresh_interval, age, lag);
+  /* Earlier steps under the same extrapolation cannot be taken back. */
+  return lag <= 1 || !potential_is_fresh(&stepper->potential, progress->time);
+}
+
+PetscErrorCode step_auto(Stepper *stepper, bool *taken) {
+  Progress *const progress = &stepper->progress;
+  *taken = false;
+  for (;;) {
+    PetscCall(choose_method(stepper));
+    Attempt attempt = attempt_begin(stepper, choose_dt(stepper), true);
+    attempt.lagged = true;
+    attempt.capped = !progress->cautious;
+    attempt.measured = progress->cautious ? SSP_STAGES : 0;
+    if (progress->super_stepping)
+      PetscCall(super_attempt(stepper, progress->stiffness * progress->stiffness_margin, &attempt));
+    else
+      PetscCall(ssp_attempt(stepper, SSP_STAGES, &attempt));
+    const bool refreshes = is_refresh_due(stepper, &attempt);
+    if (refreshes) PetscCall(measure_lag(stepper, &attempt));
+    PetscCall(attempt_finish(stepper, &attempt));
+    if (judge(stepper, &attempt, refreshes)) {
+      *taken = true;
+      return accept(stepper, &attempt, refreshes);
+    }
+    if (!attempt_reject(stepper, &attempt, choose_dt(stepper))) return PETSC_SUCCESS;
+  }
+}

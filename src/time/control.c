@@ -1,0 +1,43 @@
+#include "time/control.h"
+
+/* The tolerance is relative to the mass. A solution that decays to a steady state would then be
+ * followed only until it is within the tolerance, so the error must also be a small part of the
+ * change, down to a floor. */
+static double allowance(const Stepper *stepper, double dt, double mass, double change) {
+  const TimeSettings *const settings = &stepper->settings;
+  double floor = TUNE("FLOOR", 1e-4) * settings->tolerance;
+  if (settings->steady_tolerance > 0) floor = fmin(floor, 0.01 * settings->steady_tolerance * dt);
+  const double share = TUNE("ETA", 10) * cbrt(settings->tolerance * settings->tolerance);
+  return fmin(settings->tolerance * mass, share * change + floor * mass) + 1e-14 * mass;
+}
+
+double error_ratio(const Stepper *stepper, const Attempt *attempt, const double error[],
+                   const double change[]) {
+  const double *const before = stepper->progress.mass, *const after = attempt->tally.sum.mass;
+  const double span = stepper->settings.end - stepper->settings.start;
+  /* A source that fills a vacuum has a large relative error on its first step, however short. */
+  if (sum_over_species(before) == 0 && attempt->dt <= 1e-7 * span) return 0;
+  double ratio = 0;
+  for (int a = 0; a < stepper->op->model->count; a++) {
+    const double mass =
+        fmax(fmax(fabs(before[a]), change[a]), 1e-4 * fabs(sum_over_species(after)));
+    if (!isfinite(error[a])) return INFINITY;
+    if (error[a] > 0)
+      ratio = fmax(ratio, error[a] / allowance(stepper, attempt->dt, mass, change[a]));
+  }
+  return ratio;
+}
+
+double step_factor(double ratio, int order) {
+  return fmin(2, fmax(0.2, 0.85 * pow(ratio, -1.0 / order)));
+}
+
+double controlled_dt(const Stepper *stepper) {
+  return fmin(stepper->progress.wanted_dt, (stepper->settings.end - stepper->settings.start) / 100);
+}
+
+/* The rates add, because a mode that is both carried and diffused feels both. */
+double bounded_dt(const Stepper *stepper, int stages) {
+  const Progress *const progress = &stepper->progress;
+  return 1 / (progress->positivity_rate + progress->stiffness / (0.95 * ssp_stability(stages)));
+}

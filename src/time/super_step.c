@@ -1,0 +1,85 @@
+/* RKL2, the Runge-Kutta-Legendre method of Meyer, Balsara and Aslam. With s stages it is stable for
+ * dt * stiffness <= (s^2 + s - 2) / 2. In increments d_j = Y_j - Y, with F the slope at Y,
+ *
+ *   d_1 = b_1 w dt F,
+ *   d_j = mu_j d_{j-1} + nu_j d_{j-2} + mu_j w dt (L(Y_{j-1}) - (1 - b_{j-1}) F),
+ *
+ * where w = 4 / (s^2 + s - 2). The stages are no convex combinations, so a cell mean can fall below
+ * zero; the mass that its repair makes obeys the same recurrence, and is reported. */
+#include "base/memory.h"
+#include "time/attempt.h"
+
+enum { MOST_STAGES = 200 };
+
+static double b(int j) {
+  return j < 2 ? 1.0 / 3 : (j * j + j - 2.0) / (2 * j * (j + 1));
+}
+
+double super_longest_dt(double stiffness) {
+  return (MOST_STAGES * (MOST_STAGES + 1) - 2) / (2 * stiffness);
+}
+
+double super_cap(const Stepper *stepper) {
+  return TUNE("SCAP", 1) / stepper->progress.stiffness;
+}
+
+/* The slope is taken under the limiter, over a step no shorter than that of the first stage. Then
+ * it vanishes where the limiter holds a steady state, and the recurrence keeps that state. */
+PetscErrorCode super_slope(Stepper *stepper, double time, double *state, PotentialView potential,
+                           double capped_for, double *slope, StageTally *tally) {
+  const double stiffness = stepper->progress.stiffness;
+  const Stage stage = {.in = state,
+                       .base = state,
+                       .dt = stiffness > 0 ? TUNE("SDT", 1) / stiffness : 0,
+                       .out = slope,
+                       .potential = potential,
+                       .capped_for = capped_for,
+                       .as_slope = true,
+                       .keep_negative = true};
+  return operator_stage(stepper->op, time, stage, tally);
+}
+
+/* Y_1 is clipped to the bounds and serves only as a point to evaluate L at: the terms in d_1 are
+ * taken from the slope itself. */
+static Stage recurrence(const Stepper *stepper, int j, double w_dt) {
+  const double mu = (2 * j - 1.0) / j * b(j) / b(j - 1), nu = -(j - 1.0) / j * b(j) / b(j - 2);
+  const double of_first = j == 2 ? mu : j == 3 ? nu : 0;
+  return (Stage){.in_weight = j > 2 ? mu : 0,
+                 .older_weight = j > 3 ? nu : 0,
+                 .slope = stepper->slope,
+                 .slope_weight = w_dt * (of_first * b(1) - mu * (1 - b(j - 1))),
+                 .dt = mu * w_dt,
+                 .capped_for = super_cap(stepper)};
+}
+
+PetscErrorCode super_attempt(Stepper *stepper, double stiffness, Attempt *attempt) {
+  const Operator *const op = stepper->op;
+  const int stages = max_int(2, (int)ceil((sqrt(9 + 8 * attempt->dt * stiffness) - 1) / 2));
+  const double w = 4.0 / (stages * (stages + 1) - 2);
+  /* Y_j replaces Y_{j-2}, and the last one has to be `next`. */
+  double *const buffers[2] = {stepper->next, stepper->work[0]};
+  double excess[2][MAX_SPECIES] = {{0}};
+  op->kernels->add_clipped(&op->plan, stepper->state, b(1) * w * attempt->dt, stepper->slope,
+                           buffers[(stages - 1) % 2]);
+  for (int j = 2; j <= stages; j++) {
+    const int own = (stages - j) % 2;
+    Stage stage = recurrence(stepper, j, w * attempt->dt);
+    stage.in = buffers[1 - own];
+    stage.out = buffers[own];
+    stage.older = j > 3 ? stage.out : stepper->state;
+    double added[MAX_SPECIES];
+    PetscCall(attempt_stage(stepper, attempt, b(j - 1) * w * j * (j - 1) / 2, stage, added));
+    for (int a = 0; a < MAX_SPECIES; a++)
+      excess[own][a] =
+          stage.in_weight * excess[1 - own][a] + stage.older_weight * excess[own][a] + added[a];
+  }
+  memcpy(attempt->tally.sum.excess, excess[0], sizeof excess[0]);
+  PetscCall(super_slope(stepper, attempt->end_time, stepper->next,
+                        potential_extrapolate(&stepper->potential, attempt->end_time),
+                        super_cap(stepper), stepper->next_slope, &attempt->local));
+  /* The defect of the trapezoidal rule, scaled as in Sommeijer, Shampine and Verwer's RKC. */
+  attempt->estimate = (Survey){.extra = {stepper->slope, stepper->next_slope},
+                               .change_weight = -0.8,
+                               .extra_weight = {0.4 * attempt->dt, 0.4 * attempt->dt}};
+  return PETSC_SUCCESS;
+}
