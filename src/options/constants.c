@@ -1,0 +1,67 @@
+/* -param_NAME. Constants may use each other, in any order. */
+#include "base/memory.h"
+#include "options/settings.h"
+
+#include <ctype.h>
+#include <strings.h>
+
+static const char *constant_name(const Option *option) {
+  return option->info == option_info("param_") ? option->key + strlen("param_") : NULL;
+}
+
+static bool mentions(const char *text, const char *name) {
+  const size_t length = strlen(name);
+  for (const char *at = text; (at = strcasestr(at, name)); at++) {
+    const bool starts = at == text || !(isalnum((unsigned char)at[-1]) || at[-1] == '_');
+    if (starts && !(isalnum((unsigned char)at[length]) || at[length] == '_')) return true;
+  }
+  return false;
+}
+
+static void check_name(Reader *reader, const Option *option, Text *warnings) {
+  const char *const name = constant_name(option);
+  if (!formula_name_is_free(name) || !strcmp(name, "rho")) {
+    refuse_option(reader, option,
+                  "cannot define '%.100s': a name starts with a letter, has at most %d characters, "
+                  "and is no variable or function. Choose another.",
+                  name, MAX_NAME);
+    return;
+  }
+  for (int n = 0; n < reader->given->count; n++)
+    if (reader->given->items[n].value && mentions(reader->given->items[n].value, name)) return;
+  text_append(warnings, "%s-%s is used in no formula.\n", origin_prefix(option->origin).text,
+              option->key);
+}
+
+static bool is_ready(const Reader *reader, const Option *option) {
+  Expr unused;
+  ParseError error;
+  return formula_parse(reader->pool, &reader->constants, option->value, &unused, &error);
+}
+
+static void define(Reader *reader, const Option *option) {
+  const double value = as_real(reader, take_option(reader, option->key));
+  scope_bind(&reader->constants, constant_name(option), expr_constant(reader->pool, value), true);
+}
+
+void read_constants(Reader *reader, Text *warnings) {
+  const OptionList *const given = reader->given;
+  bool *const is_pending = allocate(given->count, sizeof(bool));
+  for (int n = 0; n < given->count; n++) {
+    is_pending[n] = constant_name(&given->items[n]) != NULL;
+    if (is_pending[n]) check_name(reader, &given->items[n], warnings);
+  }
+  for (bool has_moved = true; has_moved && reader_ok(reader);) {
+    has_moved = false;
+    for (int n = 0; n < given->count; n++) {
+      if (!is_pending[n] || !is_ready(reader, &given->items[n])) continue;
+      define(reader, &given->items[n]);
+      is_pending[n] = false;
+      has_moved = true;
+    }
+  }
+  /* What is left cannot be read, and says why. */
+  for (int n = 0; n < given->count && reader_ok(reader); n++)
+    if (is_pending[n]) define(reader, &given->items[n]);
+  free(is_pending);
+}

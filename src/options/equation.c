@@ -1,0 +1,190 @@
+/* The options that hold the equation and its initial data. */
+#include "base/memory.h"
+#include "formula/transform.h"
+#include "options/settings.h"
+
+#include <strings.h>
+
+enum { SPACE = 1, TIME = 2, DENSITIES = 4, NO_SPECIES = -1 };
+
+typedef struct {
+  Reader *reader;
+  Settings *settings;
+  Model *model;
+} EquationReader;
+
+/* In the formulas of one species, rho is its own density. */
+static Expr read_in(const EquationReader *equation, Option *option, unsigned variables, int own) {
+  Reader *const reader = equation->reader;
+  const Model *const model = equation->model;
+  Pool *const pool = model->pool;
+  Scope scope = reader->constants;
+  scope.bindings = allocate(scope.binding_count, sizeof(Binding));
+  for (int n = 0; n < scope.binding_count; n++) scope.bindings[n] = reader->constants.bindings[n];
+  const Expr x = expr_variable(pool, VAR_X), y = expr_variable(pool, VAR_Y);
+  if (variables & SPACE) {
+    const Expr squared = expr_add(pool, expr_power(pool, x, 2), expr_power(pool, y, 2));
+    const bool is_flat = model->dimension == 1;
+    scope_bind(&scope, "r", expr_unary(pool, is_flat ? OP_ABS : OP_SQRT, is_flat ? x : squared),
+               false);
+    if (!is_flat) scope_bind(&scope, "y", y, false);
+    scope_bind(&scope, "x", x, false);
+  }
+  if (variables & TIME) scope_bind(&scope, "t", expr_variable(pool, VAR_TIME), false);
+  if ((variables & DENSITIES) && own != NO_SPECIES)
+    scope_bind(&scope, "rho", expr_variable(pool, VAR_DENSITY + own), false);
+  for (int a = 0; (variables & DENSITIES) && equation->settings->is_system && a < model->count; a++)
+    scope_bind(&scope, model->species[a].name, expr_variable(pool, VAR_DENSITY + a), false);
+  const Expr formula = as_formula(reader, option, &scope);
+  free(scope.bindings);
+  return formula;
+}
+
+/* Names of species become datasets, variables and prefixes of keys. */
+static bool is_free_for_species(const EquationReader *equation, const char *name) {
+  static const char *const taken[] = {"rho", "xi", "param", "weight_x", "weight_y", "restart"};
+  for (int n = 0; n < LENGTH(taken); n++)
+    if (!strcasecmp(name, taken[n])) return false;
+  for (int a = 0; a < equation->model->count; a++)
+    if (!strcasecmp(name, equation->model->species[a].name)) return false;
+  const Scope *const constants = &equation->reader->constants;
+  for (int n = 0; n < constants->binding_count; n++)
+    if (!strcmp(name, constants->bindings[n].name)) return false;
+  return formula_name_is_free(name) && name[0] != '_' && !starts_with(name, "xi_");
+}
+
+static void read_species_names(const EquationReader *equation) {
+  Model *const model = equation->model;
+  Option *const option = take_option(equation->reader, "species");
+  equation->settings->is_system = option != NULL;
+  char *const list = copy_string(option ? option->value : ""), *rest = list;
+  Text names = {0};
+  for (const char *name; reader_ok(equation->reader) && (name = strsep(&rest, " ,"));) {
+    if (!*name) continue;
+    if (model->count == MAX_SPECIES)
+      refuse_option(equation->reader, option, "may name at most %d species.", MAX_SPECIES);
+    else if (!is_free_for_species(equation, name))
+      refuse_option(
+          equation->reader, option,
+          "cannot name a species '%.100s': the name is taken, or is not a letter followed "
+          "by letters and digits. Choose another.",
+          name);
+    else
+      snprintf(model->species[model->count++].name, MAX_NAME + 1, "%s", name);
+    text_append(&names, "%s;", name);
+  }
+  free(list);
+  if (option) option->meaning = names.data;
+  if (model->count) return;
+  if (option) refuse_option(equation->reader, option, "names no species. Write -species a,b.");
+  snprintf(model->species[model->count++].name, MAX_NAME + 1, "rho");
+}
+
+static void read_energy(const EquationReader *equation) {
+  Reader *const reader = equation->reader;
+  Model *const model = equation->model;
+  const int own = model->count == 1 ? 0 : NO_SPECIES;
+  Option *const potential = take_option(reader, "internal_potential");
+  const bool has_potential = potential != NULL;
+  if (potential && model->count > 1)
+    refuse_option(reader, potential, "cannot serve a system. Give one -internal_energy H(a, b).");
+  model->species[0].internal_potential = read_in(equation, potential, DENSITIES, own);
+  Option *const energy = take_option_or(reader, "internal_energy", has_potential ? NULL : "0");
+  model->internal_energy_given = energy != NULL;
+  model->internal_energy = read_in(equation, energy, DENSITIES, own);
+  for (int a = 0; !has_potential && a < model->count; a++)
+    model->species[a].internal_potential =
+        expr_derivative(model->pool, model->internal_energy, VAR_DENSITY + a);
+}
+
+typedef struct {
+  char text[4 * MAX_NAME];
+} Key;
+
+static Key own_key(const EquationReader *equation, int a, const char *key) {
+  Key own;
+  if (!equation->settings->is_system)
+    snprintf(own.text, sizeof own.text, "%s", key);
+  else
+    snprintf(own.text, sizeof own.text, "%s_%s", equation->model->species[a].name, key);
+  return own;
+}
+
+static Option *take_own(const EquationReader *equation, int a, const char *key) {
+  return take_own_option(equation->reader, own_key(equation, a, key).text, key);
+}
+
+static Expr read_own(const EquationReader *equation, int a, const char *key, unsigned variables) {
+  return read_in(equation, take_own(equation, a, key), variables, a);
+}
+
+static void read_terms(const EquationReader *equation, int a) {
+  Reader *const reader = equation->reader;
+  Model *const model = equation->model;
+  Species *const species = &model->species[a];
+  species->mobility = read_own(equation, a, "mobility", DENSITIES);
+  species->confinement = read_own(equation, a, "confinement", SPACE);
+  for (int b = 0; b < model->count; b++) {
+    char key[2 * MAX_NAME] = "interaction";
+    if (equation->settings->is_system)
+      snprintf(key, sizeof key, "interaction_%s", model->species[b].name);
+    Option *const option = take_own_option(reader, own_key(equation, a, key).text, "interaction");
+    species->interaction[b] = read_in(equation, option, SPACE, a);
+  }
+  species->source = read_own(equation, a, "source", SPACE | TIME | DENSITIES);
+  species->drift[0] = read_own(equation, a, "drift_x", SPACE | TIME);
+  Option *const drift_y = take_own(equation, a, "drift_y");
+  species->drift[1] = read_in(equation, drift_y, SPACE | TIME, a);
+  if (model->dimension == 1 && species->drift[1] != EXPR_ZERO)
+    refuse_option(reader, drift_y, "needs a 2D -domain. Use -drift_x.");
+  Option *option = take_own(equation, a, "flux_g");
+  if (option) species->flux = FLUX_GIVEN;
+  species->flux_g = read_in(equation, option, DENSITIES, a);
+  option = take_own(equation, a, "exact");
+  species->has_exact = option != NULL;
+  species->exact = read_in(equation, option, SPACE | TIME, a);
+}
+
+/* The command line outranks a file, and the key of one species the shared key. */
+static int rank_of(const EquationReader *equation, int a, const char *key) {
+  const Option *const own = options_find(equation->reader->given, own_key(equation, a, key).text);
+  const Option *const option = own ? own : options_find(equation->reader->given, key);
+  return option ? 1 + (own != NULL) + 2 * !option->origin.file : 0;
+}
+
+static void read_initial(const EquationReader *equation, int a) {
+  Reader *const reader = equation->reader;
+  InitialSettings *const initial = &equation->settings->initial[a];
+  const int formula = rank_of(equation, a, "initial"), file = rank_of(equation, a, "initial_file");
+  if (formula == file && reader_ok(reader) && (file || !options_find(reader->given, "restart")))
+    message_set(reader->why, "-%s and -%s are both %s. Give exactly one of them.",
+                own_key(equation, a, "initial").text, own_key(equation, a, "initial_file").text,
+                file ? "given" : "missing");
+  if (file > formula) {
+    const Option *const option = take_own(equation, a, "initial_file");
+    initial->file = option->value;
+    initial->beside = option->origin.file;
+  } else {
+    const Expr start = expr_constant(reader->pool, equation->settings->time.start);
+    initial->formula = expr_substitute(reader->pool, read_own(equation, a, "initial", SPACE | TIME),
+                                       VAR_TIME, start);
+  }
+  Option *const mass = take_own(equation, a, "mass");
+  initial->mass = mass ? as_positive(reader, mass) : NAN;
+}
+
+void read_equation(Reader *reader, Settings *settings) {
+  Model *const model = &settings->model;
+  const EquationReader equation = {reader, settings, model};
+  *model = (Model){.pool = reader->pool, .dimension = settings->mesh.dimension};
+  read_species_names(&equation);
+  read_energy(&equation);
+  Option *const bound = take_option(reader, "upper_bound");
+  model->upper_bound = bound ? as_positive(reader, bound) : INFINITY;
+  if (bound && settings->limiter == LIMITER_NONE)
+    refuse_option(reader, bound, "needs the limiter. Leave out -limiter none.");
+  for (int a = 0; a < model->count; a++) {
+    read_terms(&equation, a);
+    read_initial(&equation, a);
+  }
+}

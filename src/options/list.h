@@ -1,0 +1,29 @@
+/* Options as keys and values. */
+#pragma once
+#include "options/table.h"
+#include "options/words.h"
+
+typedef struct {
+  char *key;     /* without the dash */
+  char *value;   /* NULL if there is none */
+  char *meaning; /* of a resolved option: equal for values that mean the same */
+  Origin origin;
+  const OptionInfo *info; /* NULL for PETSc's options */
+} Option;
+
+typedef struct {
+  Option *items;
+  int count;
+} OptionList;
+
+/* Groups words into options and refuses unknown keys. Each key is kept once: the command line wins,
+ * and otherwise the last. Warnings are added to `warnings`, a line each. */
+bool options_from_words(const Words *words, OptionList *options, Text *warnings, Message *why);
+void options_destroy(OptionList *options);
+
+const Option *options_find(const OptionList *options, const char *key);
+/* Adds a copy. */
+Option *options_add(OptionList *options, const Option *option);
+
+/* As an options file that reads back the same. */
+void options_write(const OptionList *options, Text *text);

@@ -1,0 +1,52 @@
+/* What the options mean. Every rank reads the same options and comes to the same settings. */
+#pragma once
+#include "options/values.h"
+#include "time/stepper.h"
+
+typedef struct {
+  Expr formula;       /* at the initial time */
+  const char *file;   /* instead of the formula, or NULL */
+  const char *beside; /* the options file that names it, or NULL */
+  double mass;        /* NaN to keep that of the data */
+} InitialSettings;
+
+typedef struct {
+  const char *folder;
+  const char *restart; /* NULL for a new run */
+  int snapshots;
+  bool overwrite, stop_on_collapse, check_only;
+  double checkpoint_interval, max_wall_time; /* in seconds; the second may be 0 for none */
+} RunSettings;
+
+/* The strings point into `resolved`. */
+typedef struct {
+  Model model;
+  bool is_system; /* -species is given */
+  InitialSettings initial[MAX_SPECIES];
+  MeshSettings mesh;
+  ConvolutionSettings convolution;
+  LimiterKind limiter;
+  TimeSettings time;
+  RunSettings run;
+  OptionList resolved;
+} Settings;
+
+typedef struct {
+  const OptionList *options;
+  Pool *pool; /* its instruction set is set here */
+  const UserFunction *functions;
+  int function_count;
+  const char *default_folder;
+  Text *warnings;
+} SettingsSource;
+
+bool settings_read(const SettingsSource *source, Settings *settings, Message *why);
+void settings_destroy(Settings *settings);
+
+/* Parts of settings_read. */
+void read_constants(Reader *reader, Text *warnings);
+void read_equation(Reader *reader, Settings *settings);
+
+/* Refuses a restart under another model or mesh. Both settings must share a pool. */
+bool settings_can_continue(const Settings *now, const Settings *stored, Text *warnings,
+                           Message *why);

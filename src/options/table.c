@@ -1,0 +1,161 @@
+#include "options/table.h"
+
+#include "base/limits.h"
+#include "base/memory.h"
+
+#include <string.h>
+#include <strings.h>
+
+enum {
+  OWN_TERM = PER_SPECIES | SETS_PROBLEM,
+  OWN_START = PER_SPECIES | SETS_START,
+  COMMAND = THIS_RUN | UNRECORDED,
+};
+
+static const OptionInfo OPTIONS[] = {
+    {.help = "Equation"},
+    {"mobility", "f(rho)", "rho", OWN_TERM, "the mobility; 0 at rho = 0"},
+    {"internal_energy", "H(rho)", NULL, SETS_PROBLEM, "the convex internal energy"},
+    {"internal_potential", "H'(rho)", NULL, SETS_PROBLEM, "its derivative; either is enough"},
+    {"confinement", "V(x,y)", "0", OWN_TERM, "the external potential"},
+    {"interaction", "W(x,y)", "0", SETS_PROBLEM, "the even interaction kernel"},
+    {"source", "F(x,y,t,rho)", "0", OWN_TERM, "the source or reaction"},
+    {"drift_x", "b(x,y,t)", "0", OWN_TERM, "a velocity that need not be a gradient"},
+    {"drift_y", "b(x,y,t)", "0", OWN_TERM, "its second component"},
+    {"upper_bound", "B", NULL, SETS_PROBLEM, "keep rho <= B; needs f(B) = 0"},
+    {"species", "a,b", NULL, SETS_PROBLEM, "a system: -a_initial, -a_interaction_b, ..."},
+    {"param_NAME", "VALUE", NULL, 0, "a constant for every formula"},
+    {.help = "Initial data"},
+    {"initial", "rho(x,y)", NULL, OWN_START, "the density at -t_start"},
+    {"initial_file", "PATH", NULL, OWN_START | IS_PATH, "a snapshot, or a table of cell averages"},
+    {"mass", "M", NULL, OWN_START, "rescale the data to this mass"},
+    {"exact", "rho(x,y,t)", NULL, PER_SPECIES, "report the errors against it"},
+    {.help = "Mesh"},
+    {"domain", "a,b[,c,d]", NULL, SETS_PROBLEM, "the interval or rectangle (required)"},
+    {"cells", "nx[,ny]", NULL, SETS_PROBLEM, "cells per axis (required)"},
+    {"degree", "k", "2", SETS_PROBLEM, "of the polynomials, 1 to 8"},
+    {"boundary", "noflux|periodic", "noflux", SETS_PROBLEM, "one value, or one per axis"},
+    {"mesh_x", "X(s)", "s", SETS_PROBLEM, "grading: increasing, from [0,1] onto [0,1]"},
+    {"mesh_y", "Y(s)", "s", SETS_PROBLEM, "the same along y"},
+    {.help = "Scheme"},
+    {"interaction_images", "none|nearest", NULL, SETS_PROBLEM,
+     "per axis; nearest on a periodic one"},
+    {"convolution", "auto|quadrature|exact", "auto", SETS_PROBLEM, "the rule for W*rho"},
+    {"flux_g", "g(rho)", NULL, OWN_TERM, "of the flux; f if it rises, else C rho"},
+    {"limiter", "nodes|everywhere|none", "nodes", SETS_PROBLEM, "where rho is kept in bounds"},
+    {.help = "Time"},
+    {"t_start", "T", "0", SETS_START, "the initial time"},
+    {"t_end", "T", NULL, 0, "the final time (required)"},
+    {"stepping", "fixed|cfl|auto", NULL, 0, "auto, or fixed if -dt is given"},
+    {"dt", "dt(h)", NULL, 0, "the fixed step; h is the smallest width"},
+    {"tolerance", "TOL", "1e-5", 0, "relative error per step of cfl and auto"},
+    {"steady_tolerance", "TOL", NULL, 0, "stop once |rho_t| / mass is below it"},
+    {"stop_on_collapse", "", "false", IS_SWITCH, "stop if the solution outgrows the mesh"},
+    {.help = "Results"},
+    {"output", "DIR", NULL, IS_PATH | THIS_RUN, "the options file's stem + .out"},
+    {"snapshots", "N", "20", 0, "equal intervals; 0 writes none"},
+    {"overwrite", "", "false", IS_SWITCH | COMMAND, "replace earlier results, not move them"},
+    {"restart", "PATH", NULL, IS_PATH | COMMAND, "continue a checkpoint or output folder"},
+    {"checkpoint_interval", "TIME", "00:10:00", 0, "seconds or hh:mm:ss"},
+    {"max_wall_time", "TIME", NULL, THIS_RUN, "then checkpoint and stop"},
+    {"ts_max_steps", "N", NULL, THIS_RUN, "the same after N steps in all"},
+    {.help = "Running"},
+    {"options_file", "PATH", NULL, IS_PATH | COMMAND, "read options; the command line wins"},
+    {"options_file_yaml", "PATH", NULL, IS_PATH | COMMAND, "the same from YAML"},
+    {"check", "", "false", IS_SWITCH | COMMAND, "show the settings and memory, and stop"},
+    {"da_processors_x", "N", NULL, THIS_RUN, "ranks along x"},
+    {"da_processors_y", "N", NULL, THIS_RUN, "ranks along y"},
+    {"fft_ranks", "N", NULL, THIS_RUN, "ranks that take part in the FFT"},
+    {"kernel", "generic|avx2|avx512", NULL, THIS_RUN, "the widest that the CPU runs"},
+    {"help", "", "false", IS_SWITCH | COMMAND, "this page"},
+    {"version", "", "false", IS_SWITCH | COMMAND, "of dgflow and its libraries"},
+};
+
+static const char *const PETSC_KEYS[] = {
+    "log_view",     "log_view_memory", "log_sync",          "log_trace",         "info",
+    "options_left", "options_view",    "options_monitor",   "malloc_debug",      "malloc_dump",
+    "malloc_view",  "memory_view",     "fp_trap",           "start_in_debugger", "on_error_abort",
+    "skip_petscrc", "build_twosided",  "no_signal_handler", "citations",         "ts_monitor",
+    "ts_type",      "ts_rk_type",      "ts_adapt_type",     "ts_view",           "sf_type"};
+static const char *const PETSC_PREFIXES[] = {"ts_", "snes_", "ksp_", "pc_", "sub_", "mat_", "sf_"};
+
+static bool has_prefix(const char *key, const char *prefix) {
+  return !strncasecmp(key, prefix, strlen(prefix));
+}
+
+const OptionInfo *option_info(const char *key) {
+  if (has_prefix(key, "param_")) key = "param_NAME";
+  for (int n = 0; n < LENGTH(OPTIONS); n++)
+    if (OPTIONS[n].key && !strcasecmp(OPTIONS[n].key, key)) return &OPTIONS[n];
+  return NULL;
+}
+
+const OptionInfo *option_info_for(const char *key, SpeciesNames species) {
+  for (int a = 0; a < species.count; a++) {
+    const size_t length = strlen(species.names[a]);
+    if (!has_prefix(key, species.names[a]) || key[length] != '_') continue;
+    const char *const rest = key + length + 1;
+    const OptionInfo *const info = option_info(rest);
+    if (info && (info->flags & PER_SPECIES)) return info;
+    for (int b = 0; b < species.count && has_prefix(rest, "interaction_"); b++)
+      if (!strcasecmp(rest + strlen("interaction_"), species.names[b]))
+        return option_info("interaction");
+  }
+  return option_info(key);
+}
+
+bool is_petsc_key(const char *key) {
+  for (int n = 0; n < LENGTH(PETSC_KEYS); n++)
+    if (!strcasecmp(key, PETSC_KEYS[n])) return true;
+  for (int n = 0; n < LENGTH(PETSC_PREFIXES); n++)
+    if (has_prefix(key, PETSC_PREFIXES[n])) return true;
+  return false;
+}
+
+void explain_unknown_key(const char *key, SpeciesNames species, Message *why) {
+  Suggestion suggestion = {.word = key};
+  char name[4 * MAX_NAME];
+  for (int n = 0; n < LENGTH(OPTIONS); n++) {
+    if (OPTIONS[n].key) suggestion_offer(&suggestion, OPTIONS[n].key);
+    for (int a = 0; a < species.count && (OPTIONS[n].flags & PER_SPECIES); a++) {
+      snprintf(name, sizeof name, "%s_%s", species.names[a], OPTIONS[n].key);
+      suggestion_offer(&suggestion, name);
+    }
+  }
+  for (int n = 0; n < species.count * species.count; n++) {
+    snprintf(name, sizeof name, "%s_interaction_%s", species.names[n / species.count],
+             species.names[n % species.count]);
+    suggestion_offer(&suggestion, name);
+  }
+  for (int n = 0; n < LENGTH(PETSC_KEYS); n++)
+    if (strcasecmp(key, PETSC_KEYS[n]) != 0) suggestion_offer(&suggestion, PETSC_KEYS[n]);
+  message_set(why, "unknown option -%s; the nearest valid one is -%s. dgflow -help lists them all.",
+              key, suggestion.nearest);
+}
+
+void print_help(FILE *stream) {
+  fputs(
+      "dgflow solves  rho_t = div( f(rho) (grad( H'(rho) + V + W*rho ) - b) ) + F  in 1D and 2D.\n"
+      "\n"
+      "Usage: [mpirun -n P] dgflow -options_file FILE [options]\n",
+      stream);
+  for (const OptionInfo *info = OPTIONS; info < OPTIONS + LENGTH(OPTIONS); info++) {
+    if (!info->key) {
+      fprintf(stream, "\n%s\n", info->help);
+      continue;
+    }
+    fprintf(stream, "  -%s %-*s %s", info->key, 33 - (int)strlen(info->key), info->value,
+            info->help);
+    if (info->fallback && !(info->flags & IS_SWITCH)) fprintf(stream, " [%s]", info->fallback);
+    fputc('\n', stream);
+  }
+  fputs(
+      "\nFormulas\n"
+      "  + - * / ^ ** < <= > >= == != and or not, c ? a : b, pi, e, r = |(x,y)|, and\n"
+      "  abs sqrt cbrt exp log ln sin cos tan asin acos atan atan2 sinh cosh tanh erf erfc\n"
+      "  min max pow sign floor. Any number may be a constant formula.\n"
+      "\n"
+      "PETSc's options work too, such as -log_view, -ts_monitor and -ts_type.\n"
+      "Exit status: 0 for finished, steady and interrupted; 1 for a failed run; 2 for bad input.\n",
+      stream);
+}
