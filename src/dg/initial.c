@@ -112,6 +112,33 @@ PetscErrorCode initial_from_formula(const Mesh *mesh, Pool *pool, Expr formula, 
   return fail_together(mesh->comm, BAD_INPUT, &why);
 }
 
+static PetscErrorCode find_mass(const Mesh *mesh, const double *field, double *mass) {
+  long double sum = 0;
+  for (int n = 0; n < mesh_owned_cells(mesh); n++) {
+    const Cell cell = mesh_cell(mesh, n);
+    double values[MAX_CELL_NODES];
+    cell_read(mesh, &cell, field, values);
+    sum += cell.volume * cell_mean(mesh, values);
+  }
+  *mass = (double)sum;
+  return reduce(mesh, 1, MPI_SUM, mass);
+}
+
+/* Rescaling can cross an upper bound again, but by less each time. */
+PetscErrorCode initial_hold_in_bounds(const Limiter *limiter, double *field) {
+  enum { MOST_ROUNDS = 1000 };
+  const Mesh *const mesh = limiter->mesh;
+  double wanted, found;
+  PetscCall(find_mass(mesh, field, &wanted));
+  for (int round = 0; round < MOST_ROUNDS; round++) {
+    limiter_apply(limiter, field);
+    PetscCall(find_mass(mesh, field, &found));
+    if (!(fabs(found - wanted) > 1e-15 * wanted && found > 0)) break;
+    for (size_t n = 0; n < mesh->layout.size; n++) field[n] *= wanted / found;
+  }
+  return PETSC_SUCCESS;
+}
+
 /* Copies the open owned cells and zeroes the rest; mass = {kept, dropped}. */
 static PetscErrorCode keep_open_cells(const Mesh *mesh, const Confinement *confinement,
                                       double *field, double mass[2], double *largest_mean) {

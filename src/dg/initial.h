@@ -11,6 +11,9 @@
 PetscErrorCode initial_from_formula(const Mesh *mesh, Pool *pool, Expr formula, const char *option,
                                     double *field, Message *warning);
 
+/* Moves cell means that a projection has left slightly out of bounds inside, and keeps the mass. */
+PetscErrorCode initial_hold_in_bounds(const Limiter *limiter, double *field);
+
 /* Empties the closed cells, rescales to `mass` unless that is NaN, and limits. */
 PetscErrorCode initial_finish(const Limiter *limiter, const Confinement *confinement, double mass,
                               const char *option, double *field, double *peak, Message *warning);

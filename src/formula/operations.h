@@ -7,21 +7,43 @@
 
 /* X(NAME, value in terms of the operands a, b, c). MIN and MAX pass on a NaN in either operand;
  * the cheaper AT_LEAST and AT_MOST take a constant b. */
-#define FORMULA_OPERATIONS(X)                                                                      \
-  X(COPY, a)                                                                                       \
-  X(ADD, a + b)                                                                                    \
-  X(SUBTRACT, a - b) X(MULTIPLY, (a) * (b)) X(DIVIDE, a / b) X(POWER, pow(a, b))                   \
-      X(LESS, a < b ? 1.0 : 0.0) X(LESS_EQUAL, a <= b ? 1.0 : 0.0) X(EQUAL, a == b ? 1.0 : 0.0)    \
-          X(NOT_EQUAL, a != b ? 1.0 : 0.0) X(SELECT, a != 0 ? b : c)                               \
-              X(MIN, (a < b) | (a != a) ? a : b) X(MAX, (a > b) | (a != a) ? a : b)                \
-                  X(AT_LEAST, b > a ? b : a) X(AT_MOST, b < a ? b : a) X(ABS, fabs(a))             \
-                      X(SIGN, a > 0   ? 1.0                                                        \
-                              : a < 0 ? -1.0                                                       \
-                                      : a) X(FLOOR, floor(a)) X(SQRT, sqrt(a)) X(CBRT, cbrt(a))    \
-                          X(EXP, exp(a)) X(LOG, log(a)) X(SIN, sin(a)) X(COS, cos(a))              \
-                              X(TAN, tan(a)) X(ASIN, asin(a)) X(ACOS, acos(a)) X(ATAN, atan(a))    \
-                                  X(ATAN2, atan2(a, b)) X(SINH, sinh(a)) X(COSH, cosh(a))          \
-                                      X(TANH, tanh(a)) X(ERF, erf(a)) X(ERFC, erfc(a))
+// clang-format off
+#define FORMULA_OPERATIONS(X) \
+  X(COPY, a) \
+  X(ADD, a + b) \
+  X(SUBTRACT, a - b) \
+  X(MULTIPLY, a * b) \
+  X(DIVIDE, a / b) \
+  X(POWER, pow(a, b)) \
+  X(LESS, a < b ? 1.0 : 0.0) \
+  X(LESS_EQUAL, a <= b ? 1.0 : 0.0) \
+  X(EQUAL, a == b ? 1.0 : 0.0) \
+  X(NOT_EQUAL, a != b ? 1.0 : 0.0) \
+  X(SELECT, a != 0 ? b : c) \
+  X(MIN, (a < b) | (a != a) ? a : b) \
+  X(MAX, (a > b) | (a != a) ? a : b) \
+  X(AT_LEAST, b > a ? b : a) \
+  X(AT_MOST, b < a ? b : a) \
+  X(ABS, fabs(a)) \
+  X(SIGN, a > 0 ? 1.0 : a < 0 ? -1.0 : a) \
+  X(FLOOR, floor(a)) \
+  X(SQRT, sqrt(a)) \
+  X(CBRT, cbrt(a)) \
+  X(EXP, exp(a)) \
+  X(LOG, log(a)) \
+  X(SIN, sin(a)) \
+  X(COS, cos(a)) \
+  X(TAN, tan(a)) \
+  X(ASIN, asin(a)) \
+  X(ACOS, acos(a)) \
+  X(ATAN, atan(a)) \
+  X(ATAN2, atan2(a, b)) \
+  X(SINH, sinh(a)) \
+  X(COSH, cosh(a)) \
+  X(TANH, tanh(a)) \
+  X(ERF, erf(a)) \
+  X(ERFC, erfc(a))
+// clang-format on
 
 #define OPERATION_ENUM(name, value) OP_##name,
 typedef enum {

@@ -1,4 +1,5 @@
 /* The options that hold the equation and its initial data. */
+#include "base/file.h"
 #include "base/memory.h"
 #include "formula/transform.h"
 #include "options/settings.h"
@@ -161,9 +162,10 @@ static void read_initial(const EquationReader *equation, int a) {
                 own_key(equation, a, "initial").text, own_key(equation, a, "initial_file").text,
                 file ? "given" : "missing");
   if (file > formula) {
-    const Option *const option = take_own(equation, a, "initial_file");
-    initial->file = option->value;
-    initial->beside = option->origin.file;
+    Option *const option = take_own(equation, a, "initial_file");
+    char *const found = path_find(option->value, option->origin.file);
+    free(option->value);
+    initial->file = option->value = found;
   } else {
     const Expr start = expr_constant(reader->pool, equation->settings->time.start);
     initial->formula = expr_substitute(reader->pool, read_own(equation, a, "initial", SPACE | TIME),

@@ -4,10 +4,9 @@
 #include "time/stepper.h"
 
 typedef struct {
-  Expr formula;       /* at the initial time */
-  const char *file;   /* instead of the formula, or NULL */
-  const char *beside; /* the options file that names it, or NULL */
-  double mass;        /* NaN to keep that of the data */
+  Expr formula;     /* at the initial time */
+  const char *file; /* instead of the formula, or NULL */
+  double mass;      /* NaN to keep that of the data */
 } InitialSettings;
 
 typedef struct {

@@ -104,12 +104,16 @@ const OptionInfo *option_info_for(const char *key, SpeciesNames species) {
   return option_info(key);
 }
 
-bool is_petsc_key(const char *key) {
-  for (int n = 0; n < LENGTH(PETSC_KEYS); n++)
-    if (!strcasecmp(key, PETSC_KEYS[n])) return true;
+bool has_petsc_prefix(const char *key) {
   for (int n = 0; n < LENGTH(PETSC_PREFIXES); n++)
     if (has_prefix(key, PETSC_PREFIXES[n])) return true;
   return false;
+}
+
+bool is_petsc_key(const char *key) {
+  for (int n = 0; n < LENGTH(PETSC_KEYS); n++)
+    if (!strcasecmp(key, PETSC_KEYS[n])) return true;
+  return has_petsc_prefix(key);
 }
 
 void explain_unknown_key(const char *key, SpeciesNames species, Message *why) {

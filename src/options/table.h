@@ -36,6 +36,7 @@ const OptionInfo *option_info_for(const char *key, SpeciesNames species);
 
 /* Whether the key belongs to PETSc, by its name or its prefix. */
 bool is_petsc_key(const char *key);
+bool has_petsc_prefix(const char *key);
 
 /* "-key is unknown; the nearest ..." */
 void explain_unknown_key(const char *key, SpeciesNames species, Message *why);

@@ -24,6 +24,17 @@ static PetscErrorCode create_type(TS ts) {
   return PETSC_SUCCESS;
 }
 
+/* Every rank has the same options, so PETSc's refusal of one is ordinary bad input. */
+static PetscErrorCode apply_options(TS ts) {
+  Message why = {0};
+  PetscCall(capture_failures(&why));
+  const PetscErrorCode code = TSSetFromOptions(ts);
+  PetscCall(PetscPopErrorHandler());
+  REQUIRE_INPUT(!code, "PETSc refuses one of the -ts_ options: %s. Correct it or leave it out.",
+                why.text);
+  return TSViewFromOptions(ts, NULL, "-ts_view");
+}
+
 /* -ts_type has the last word on the stepping. */
 static PetscErrorCode create_ts(Stepper *stepper) {
   const MPI_Comm comm = stepper->op->mesh->comm;
@@ -42,7 +53,7 @@ static PetscErrorCode create_ts(Stepper *stepper) {
   PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
   PetscCall(TSSetTolerances(ts, 1e-3 * stepper->settings.tolerance, NULL,
                             stepper->settings.tolerance, NULL));
-  PetscCall(TSSetFromOptions(ts));
+  PetscCall(apply_options(ts));
   TSType type;
   PetscCall(TSGetType(ts, &type));
   Stepping *const stepping = &stepper->settings.stepping;

@@ -47,10 +47,10 @@ typedef struct {
   double *slope, *next_slope; /* under auto */
   Progress progress;
 
-  double target;                     /* the time that no step passes */
-  bool wants_stop, wants_checkpoint; /* on this rank; `latest` has the agreed values */
-  StepTally latest;                  /* of the last accepted step */
-  Message failure;                   /* on some ranks, if no step could be taken */
+  double target;                    /* the time that no step passes */
+  int wants_stop, wants_checkpoint; /* on this rank; `latest` has the largest of all ranks */
+  StepTally latest;                 /* of the last accepted step */
+  Message failure;                  /* on some ranks, if no step could be taken */
   Message warning;
   bool has_cut_dt;
 } Stepper;

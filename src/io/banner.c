@@ -1,0 +1,122 @@
+/* The settings as they were understood, at the top of the log. */
+#include "base/memory.h"
+#include "io/terminal.h"
+
+#include <dgflow/dgflow.h>
+
+static void start_item(Text *text, const char *label) {
+  text_append(text, "\n  %-19s ", label);
+}
+
+static void describe_equation(const Settings *settings, Text *text) {
+  const Model *const model = &settings->model;
+  bool has_energy = false, has_confinement = false;
+  for (int a = 0; a < model->count; a++) {
+    has_energy |= model->species[a].internal_potential != EXPR_ZERO;
+    has_confinement |= model->species[a].confinement != EXPR_ZERO;
+  }
+  const char *const terms[] = {has_energy ? "H'" : NULL, has_confinement ? "V" : NULL,
+                               model_has_interaction(model) ? "W*rho" : NULL};
+  int count = 0;
+  start_item(text, "equation");
+  text_append(text, "rho_t = div( f grad( ");
+  for (int n = 0; n < LENGTH(terms); n++)
+    if (terms[n]) text_append(text, "%s%s", count++ ? " + " : "", terms[n]);
+  text_append(text, "%s )%s )%s%s", count ? "" : "0", model_has_drift(model) ? " - f b" : "",
+              model_has_source(model) ? " + F" : "", settings->is_system ? ", per species" : "");
+}
+
+/* The formulas that are in force, leaving out the terms that are 0. */
+static void describe_formulas(const OptionList *options, Text *text) {
+  const OptionInfo *const first_of_mesh = option_info("domain");
+  for (const Option *option = options->items; option < options->items + options->count; option++) {
+    if (!option->info || option->info >= first_of_mesh) continue;
+    if (!strcmp(option->value, "0") && option->info != option_info("param_")) continue;
+    start_item(text, option->key);
+    text_append(text, "%.160s%s", option->value, strlen(option->value) > 160 ? " ..." : "");
+  }
+}
+
+static void describe_mesh(const Mesh *mesh, int64_t closed_cells, Text *text) {
+  start_item(text, "domain");
+  for (int a = 0; a < mesh->dimension; a++) {
+    const Axis *const axis = &mesh->axis[a];
+    text_append(text, "%s%c in [%g, %g] %s", a ? ", " : "", "xy"[a], axis -> faces[0],
+                axis -> faces[axis->cells], axis -> periodic ? "periodic" : "with noflux walls");
+  }
+  if (closed_cells)
+    text_append(text, "; %lld cells where V is not finite are walls", (long long)closed_cells);
+  start_item(text, "mesh");
+  for (int a = 0; a < mesh->dimension; a++)
+    text_append(text, "%s%d%s", a ? " x " : "", mesh->axis[a].cells,
+                mesh->axis[a].uniform ? "" : " graded");
+  text_append(text, " cells of degree %d, %lld nodes", mesh->degree,
+              (long long)mesh_node_count(mesh));
+}
+
+static void describe_flux(const Settings *settings, Text *text) {
+  start_item(text, "flux");
+  for (int a = 0; a < settings->model.count; a++) {
+    const Species *const species = &settings->model.species[a];
+    if (settings->is_system) text_append(text, "%s: ", species->name);
+    if (species->flux == FLUX_LINEAR)
+      text_append(text, "g = %g rho; ", species->flux_constant);
+    else if (species->flux == FLUX_GIVEN)
+      text_append(text, "g as given; ");
+    else
+      text_append(text, species->flux == FLUX_LOCAL ? "g = C rho, C per face; " : "g = f; ");
+  }
+  text_append(text, "limiter %s", options_find(&settings->resolved, "limiter")->value);
+}
+
+static void describe_convolution(const Convolution *convolution, Text *text) {
+  const Kernels *const kernels = &convolution->kernels;
+  if (!kernels->count) return;
+  start_item(text, "convolution");
+  text_append(text, "%s (%s), %s", kernels->rule == RULE_EXACT ? "exact" : "quadrature",
+              kernels->reason, convolution->uses_fft ? "FFT" : "direct sum");
+  for (int a = 0; a < convolution->mesh->dimension; a++)
+    if (!a || kernels->nearest_image[a] != kernels->nearest_image[0])
+      text_append(text, "%s%s", a ? " in x and, in y, " : ", ",
+                  kernels->nearest_image[a] ? "nearest image" : "zero-padded");
+  if (convolution->uses_fft && convolution->shape.ranks > 1)
+    text_append(text, ", on %d ranks", convolution->shape.ranks);
+}
+
+static void describe_time(const Stepper *stepper, Text *text) {
+  const TimeSettings *const time = &stepper->settings;
+  TSType type = "";
+  (void)TSGetType(stepper->ts, &type);
+  start_item(text, "time");
+  text_append(text, "%g to %g, stepping %s", time->start, time->end, type);
+  if (stepper->given_dt > 0) text_append(text, ", dt %g", stepper->given_dt);
+  if (time->stepping != STEPPING_FIXED) text_append(text, ", tolerance %g", time->tolerance);
+  if (time->steady_tolerance > 0) text_append(text, ", steady below %g", time->steady_tolerance);
+}
+
+void print_settings(const Settings *settings, const Stepper *stepper, int64_t closed_cells,
+                    double bytes) {
+  const Mesh *const mesh = stepper->op->mesh;
+  const int ranks = mesh->axis[0].ranks * mesh->axis[1].ranks;
+  Text text = {0};
+  text_append(&text, "dgflow %s", DGFLOW_VERSION);
+  describe_equation(settings, &text);
+  describe_formulas(&settings->resolved, &text);
+  if (settings->model.no_energy) {
+    start_item(&text, "energy");
+    text_append(&text, "there is no energy: %s", settings->model.no_energy);
+  }
+  describe_mesh(mesh, closed_cells, &text);
+  describe_flux(settings, &text);
+  describe_convolution(stepper->potential.convolution, &text);
+  describe_time(stepper, &text);
+  start_item(&text, "machine");
+  text_append(&text, "%d rank%s", ranks, ranks > 1 ? "s" : "");
+  if (ranks > 1 && mesh->dimension > 1)
+    text_append(&text, " as %d x %d", mesh->axis[0].ranks, mesh->axis[1].ranks);
+  text_append(&text, ", %s kernel for degree %d, memory about %.0f MB a rank", isa_name(mesh->isa),
+              mesh->degree, ceil(bytes / 1e6));
+  start_item(&text, "output");
+  print_line(mesh->comm, "%s%s", text.data, settings->run.folder);
+  text_destroy(&text);
+}

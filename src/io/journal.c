@@ -1,0 +1,85 @@
+#include "io/journal.h"
+
+#include "base/memory.h"
+
+static void add(Record *record, const char *species, const char *name, double value) {
+  snprintf(record->entries[record->count].name, sizeof record->entries->name, "%s%s%s", species,
+           *species ? "_" : "", name);
+  record->entries[record->count++].value = value;
+}
+
+static void add_shape(Record *record, const char *species, const Moments *moments, bool has_exact) {
+  add(record, species, "min", moments->least);
+  add(record, species, "max", moments->largest);
+  add(record, species, "second_moment", moments->second_moment);
+  if (!has_exact) return;
+  add(record, species, "error_l1", moments->error_l1);
+  add(record, species, "error_l2", moments->error_l2);
+  add(record, species, "error_linf", moments->error_linf);
+}
+
+Record record_create(const Settings *settings, const Stepper *stepper, const Measures *measures) {
+  const Model *const model = &settings->model;
+  Record record = {0};
+  add(&record, "", "step", (double)stepper->progress.steps);
+  add(&record, "", "time", stepper->progress.time);
+  add(&record, "", "dt", stepper->progress.last_dt);
+  add(&record, "", "mass", measures->total.mass);
+  add(&record, "", "energy", measures->energy);
+  add(&record, "", "dissipation", measures->dissipation);
+  add_shape(&record, "", &measures->total, model_has_exact(model));
+  for (int a = 0; settings->is_system && a < model->count; a++) {
+    const Species *const species = &model->species[a];
+    add(&record, species->name, "mass", measures->species[a].mass);
+    add_shape(&record, species->name, &measures->species[a], species->has_exact);
+  }
+  add(&record, "", "rejected_steps", (double)stepper->progress.rejected_steps);
+  add(&record, "", "rhs_evaluations", (double)stepper->op->evaluations);
+  add(&record, "", "convolutions", (double)stepper->potential.convolution->evaluations);
+  return record;
+}
+
+double record_value(const Record *record, const char *name) {
+  for (int n = 0; n < record->count; n++)
+    if (!strcmp(record->entries[n].name, name)) return record->entries[n].value;
+  return NAN;
+}
+
+Journal journal_create(void) {
+  return (Journal){.row_step = -1, .collapse_time = NAN};
+}
+
+void journal_destroy(Journal *journal) {
+  text_destroy(&journal->history);
+  free(journal->snapshot_times);
+}
+
+void append_number(Text *text, double value) {
+  char digits[32] = "nan";
+  for (int count = 15; !isnan(value) && count <= 17; count++) {
+    snprintf(digits, sizeof digits, "%.*g", count, value);
+    if (strtod(digits, NULL) == value) break;
+  }
+  text_append_bytes(text, digits, strlen(digits));
+}
+
+void journal_add_row(Journal *journal, const Record *record) {
+  Text *const history = &journal->history;
+  const bool needs_header = !history->length;
+  for (int n = 0; needs_header && n < record->count; n++)
+    text_append(history, "%s%c", record->entries[n].name, n + 1 < record->count ? ',' : '\n');
+  char *const header = copy_substring(text_string(history), strcspn(text_string(history), "\n"));
+  for (char *rest = header; rest;) {
+    append_number(history, record_value(record, strsep(&rest, ",")));
+    text_append_bytes(history, rest ? "," : "\n", 1);
+  }
+  free(header);
+  journal->row_step = (int64_t)record_value(record, "step");
+  journal->row_time = record_value(record, "time");
+}
+
+void journal_add_snapshot(Journal *journal, double time) {
+  journal->snapshot_times =
+      reallocate(journal->snapshot_times, (size_t)journal->snapshot_count + 1, sizeof(double));
+  journal->snapshot_times[journal->snapshot_count++] = time;
+}

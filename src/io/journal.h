@@ -1,0 +1,38 @@
+/* What a run has reported so far. It travels in the checkpoint, so that history.csv and
+ * solution.xdmf continue without a gap or a repeat. */
+#pragma once
+#include "dg/diagnostics.h"
+#include "options/settings.h"
+
+/* The named numbers of one moment of a run: the columns of the history. */
+typedef struct {
+  int count;
+  struct {
+    char name[2 * MAX_NAME];
+    double value;
+  } entries[16 + 7 * MAX_SPECIES];
+} Record;
+
+Record record_create(const Settings *settings, const Stepper *stepper, const Measures *measures);
+/* NaN if there is no such entry. */
+double record_value(const Record *record, const char *name);
+
+typedef struct {
+  Text history;
+  int64_t row_step; /* of its last row */
+  double row_time;
+  double *snapshot_times;
+  int snapshot_count;
+  double collapse_time; /* NaN until the solution outgrows the mesh */
+  int64_t quiet_steps;  /* in a row, below -steady_tolerance */
+} Journal;
+
+Journal journal_create(void);
+void journal_destroy(Journal *journal);
+
+/* The first row fixes the columns. */
+void journal_add_row(Journal *journal, const Record *record);
+void journal_add_snapshot(Journal *journal, double time);
+
+/* The shortest decimal that reads back as the same double. */
+void append_number(Text *text, double value);

@@ -1,0 +1,171 @@
+#include "io/snapshot.h"
+
+#include "base/memory.h"
+
+#include <dgflow/dgflow.h>
+#include <hdf5_hl.h>
+
+static const char *const POSITIONS[MAX_AXES] = {"x", "y"};
+static const char *const WEIGHTS[MAX_AXES] = {"weight_x", "weight_y"};
+
+ArrayName xi_name(const Settings *settings, int species) {
+  ArrayName name = {"xi"};
+  if (settings->is_system)
+    snprintf(name.text, sizeof name.text, "xi_%s", settings->model.species[species].name);
+  return name;
+}
+
+static Block owned_nodes(const Mesh *mesh) {
+  Block block = {.rank = mesh->dimension};
+  for (int a = 0; a < mesh->dimension; a++) {
+    const int slot = mesh->dimension - 1 - a;
+    const hsize_t nodes = mesh->layout.nodes[a];
+    block.whole[slot] = nodes * mesh->axis[a].cells;
+    block.start[slot] = nodes * mesh->axis[a].first;
+    block.count[slot] = nodes * mesh->layout.cells[a];
+  }
+  return block;
+}
+
+/* The ranks at the lower end of the other axis hold the nodes along this one. */
+static Block owned_nodes_along(const Mesh *mesh, int a) {
+  const Block all = owned_nodes(mesh);
+  const int slot = mesh->dimension - 1 - a;
+  return (Block){
+      1, {all.whole[slot]}, {all.start[slot]}, {mesh->axis[1 - a].first ? 0 : all.count[slot]}};
+}
+
+/* Copies between the order of the file and the layout. */
+static void reorder(const Layout *layout, const double *from, double *to, bool to_layout) {
+  size_t in_file = 0;
+  for (int j = 0; j < layout->cells[1]; j++)
+    for (int s = 0; s < layout->nodes[1]; s++)
+      for (int i = 0; i < layout->cells[0]; i++) {
+        size_t at = layout_index(layout, i, j, s * layout->nodes[0]);
+        for (int r = 0; r < layout->nodes[0]; r++, in_file++, at += layout->lanes)
+          to[to_layout ? at : in_file] = from[to_layout ? in_file : at];
+      }
+}
+
+void field_write(HdfFile *file, const char *name, const Mesh *mesh, const double *field) {
+  const Block block = owned_nodes(mesh);
+  double *const values = allocate(block_size(&block), sizeof(double));
+  reorder(&mesh->layout, field, values, false);
+  hdf_write_array(file, name, H5T_NATIVE_DOUBLE, &block, values);
+  free(values);
+}
+
+static double *read_block(HdfFile *file, const char *name, Block block) {
+  double *const values = allocate(block_size(&block), sizeof(double));
+  hdf_read_checked(file, name, H5T_NATIVE_DOUBLE, &block, values);
+  return values;
+}
+
+void field_read(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
+  double *const values = read_block(file, name, owned_nodes(mesh));
+  reorder(&mesh->layout, values, field, true);
+  free(values);
+}
+
+static void write_axis(HdfFile *file, const Mesh *mesh, int a) {
+  const Axis *const axis = &mesh->axis[a];
+  const Block block = owned_nodes_along(mesh, a);
+  double *const positions = allocate(2 * block.count[0], sizeof(double));
+  double *const weights = positions + block.count[0];
+  for (size_t n = 0; n < block.count[0]; n++) {
+    const int cell = axis->first + (int)(n / axis->basis.count),
+              node = (int)(n % axis->basis.count);
+    positions[n] = axis_node(axis, cell, node);
+    weights[n] = axis_width(axis, cell) * axis->basis.weight[node];
+  }
+  hdf_write_array(file, POSITIONS[a], H5T_NATIVE_DOUBLE, &block, positions);
+  hdf_write_array(file, WEIGHTS[a], H5T_NATIVE_DOUBLE, &block, weights);
+  free(positions);
+}
+
+/* One attribute per option, a number where the value is one, and all of them as a file. */
+static void write_options(HdfFile *file, const OptionList *options, const Text *text) {
+  hdf_write_label(file, "options", text_string(text));
+  for (const Option *option = options->items; option < options->items + options->count; option++) {
+    if (!option->info || (option->info->flags & UNRECORDED)) continue;
+    char *end;
+    const double real = strtod(option->value, &end);
+    const int64_t whole = fabs(real) < 1e15 ? (int64_t)real : 0;
+    if (*end || (option->info->flags & IS_PATH) || !isfinite(real))
+      hdf_write_label(file, option->key, option->value);
+    else if (!option->value[strspn(option->value, "0123456789")] && (double)whole == real)
+      hdf_write_attribute(file, "/", option->key, H5T_NATIVE_INT64, &whole);
+    else
+      hdf_write_attribute(file, "/", option->key, H5T_NATIVE_DOUBLE, &real);
+  }
+}
+
+PetscErrorCode snapshot_begin(const Snapshot *snapshot, const char *path, int more_states,
+                              size_t more_bytes, HdfFile *file) {
+  enum { METADATA_BYTES = 32768 };
+  const Mesh *const mesh = snapshot->mesh;
+  const Settings *const settings = snapshot->settings;
+  const Block block = owned_nodes(mesh);
+  Text options = {0};
+  options_write(&settings->resolved, &options);
+  const double values = (double)mesh_node_count(mesh) * settings->model.count * (2 + more_states) +
+                        2.0 * (double)(block.whole[0] + block.whole[1]);
+  const double bytes = 8 * values + (double)(more_bytes + 8 * options.length + METADATA_BYTES);
+  const PetscErrorCode code = hdf_create(mesh->comm, path, bytes, file);
+  if (!code) write_options(file, &settings->resolved, &options);
+  text_destroy(&options);
+  PetscCall(code);
+  hdf_write_attribute(file, "/", "format_version", H5T_NATIVE_INT, &(int){FORMAT_VERSION});
+  hdf_write_attribute(file, "/", "time", H5T_NATIVE_DOUBLE, &snapshot->time);
+  hdf_write_label(file, "dgflow_version", DGFLOW_VERSION);
+  for (int a = 0; a < mesh->dimension; a++) write_axis(file, mesh, a);
+  for (int a = 0; a < settings->model.count; a++) {
+    const size_t at = a * mesh->layout.size;
+    field_write(file, settings->model.species[a].name, mesh, snapshot->state + at);
+    field_write(file, xi_name(settings, a).text, mesh, snapshot->xi + at);
+  }
+  return PETSC_SUCCESS;
+}
+
+static void attach(HdfFile *file, const char *name, hid_t scale, int slot) {
+  const hid_t array = H5Dopen2(file->id, name, H5P_DEFAULT);
+  hdf_checked(file, H5DSattach_scale(array, scale, slot));
+  H5Dclose(array);
+}
+
+PetscErrorCode snapshot_write(const Snapshot *snapshot, const char *path) {
+  const Settings *const settings = snapshot->settings;
+  const int dimension = snapshot->mesh->dimension;
+  HdfFile file;
+  PetscCall(snapshot_begin(snapshot, path, 0, 0, &file));
+  for (int axis = 0; axis < min_int(dimension, MAX_AXES); axis++) {
+    const hid_t scale = H5Dopen2(file.id, POSITIONS[axis], H5P_DEFAULT);
+    hdf_checked(&file, H5DSset_scale(scale, POSITIONS[axis]));
+    attach(&file, WEIGHTS[axis], scale, 0);
+    for (int a = 0; a < settings->model.count; a++) {
+      attach(&file, settings->model.species[a].name, scale, dimension - 1 - axis);
+      attach(&file, xi_name(settings, a).text, scale, dimension - 1 - axis);
+    }
+    H5Dclose(scale);
+  }
+  return hdf_commit(&file);
+}
+
+void check_format_version(HdfFile *file) {
+  int version = 0;
+  hdf_read_attribute(file, "/", "format_version", H5T_NATIVE_INT, &version);
+  if (!file->why.text[0] && (version < 1 || version > FORMAT_VERSION))
+    message_set(&file->why,
+                "%s has format_version %d, and this dgflow reads versions 1 to %d. Use a later "
+                "release.",
+                file->path, version, FORMAT_VERSION);
+}
+
+void snapshot_verify(HdfFile *file, const Mesh *mesh, const Settings *settings) {
+  for (int a = 0; a < min_int(mesh->dimension, MAX_AXES); a++) {
+    free(read_block(file, POSITIONS[a], owned_nodes_along(mesh, a)));
+    free(read_block(file, WEIGHTS[a], owned_nodes_along(mesh, a)));
+  }
+  for (int a = 0; a < settings->model.count; a++)
+    free(read_block(file, xi_name(settings, a).text, owned_nodes(mesh)));
+}

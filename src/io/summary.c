@@ -1,0 +1,118 @@
+#include "io/summary.h"
+
+#include "base/encoding.h"
+#include "base/memory.h"
+
+#include <dgflow/dgflow.h>
+
+static const struct {
+  const char *status, *cause;
+} ENDINGS[] = {
+    [ENDING_FINISHED] = {"finished", NULL},
+    [ENDING_STEADY] = {"steady", NULL},
+    [ENDING_REQUEST] = {"interrupted", "signal"},
+    [ENDING_WALL_TIME] = {"interrupted", "max_wall_time"},
+    [ENDING_STEP_LIMIT] = {"interrupted", "ts_max_steps"},
+    [ENDING_COLLAPSE] = {"interrupted", "stop_on_collapse"},
+    [ENDING_FAILED] = {"failed", NULL},
+};
+
+const char *ending_status(Ending ending) {
+  return ENDINGS[ending].status;
+}
+
+const char *ending_cause(Ending ending) {
+  return ENDINGS[ending].cause;
+}
+
+typedef struct {
+  Text *text;
+  int depth;
+} Json;
+
+static void add_key(const Json *json, const char *key) {
+  const bool is_first = ends_with(text_string(json->text), "{");
+  text_append(json->text, "%s\n%*s\"%s\": ", is_first ? "" : ",", 2 * json->depth, "", key);
+}
+
+static void open_object(Json *json, const char *key) {
+  if (key) add_key(json, key);
+  text_append(json->text, "{");
+  json->depth++;
+}
+
+static void close_object(Json *json) {
+  json->depth--;
+  text_append(json->text, "\n%*s}", 2 * json->depth, "");
+}
+
+static void add_string(const Json *json, const char *key, const char *value) {
+  add_key(json, key);
+  text_append(json->text, "\"");
+  for (int length; *value; value += max_int(1, length)) {
+    length = utf8_length(value);
+    if (!length || (unsigned char)*value < ' ' || *value == '"' || *value == '\\')
+      text_append(json->text, "\\u%04x", (unsigned char)*value);
+    else
+      text_append_bytes(json->text, value, length);
+  }
+  text_append(json->text, "\"");
+}
+
+static void add_number(const Json *json, const char *key, double value) {
+  add_key(json, key);
+  if (isfinite(value))
+    append_number(json->text, value);
+  else
+    text_append(json->text, "null");
+}
+
+static void add_moments(const Json *json, const Record *record, const char *species,
+                        bool has_exact) {
+  static const char *const keys[] = {"mass",     "min",      "max",       "second_moment",
+                                     "error_l1", "error_l2", "error_linf"};
+  for (int n = 0; n < LENGTH(keys); n++) {
+    char name[2 * MAX_NAME];
+    snprintf(name, sizeof name, "%s%s%s", species, *species ? "_" : "", keys[n]);
+    if (has_exact || !starts_with(keys[n], "error"))
+      add_number(json, keys[n], record_value(record, name));
+  }
+}
+
+static void add_solution(Json *json, const Record *record, const Settings *settings) {
+  static const char *const keys[] = {"time",         "rejected_steps", "rhs_evaluations",
+                                     "convolutions", "energy",         "dissipation"};
+  const Model *const model = &settings->model;
+  add_number(json, "steps", record_value(record, "step"));
+  for (int n = 0; n < LENGTH(keys); n++) add_number(json, keys[n], record_value(record, keys[n]));
+  add_moments(json, record, "", model_has_exact(model));
+  if (!settings->is_system) return;
+  open_object(json, "species");
+  for (int a = 0; a < model->count; a++) {
+    open_object(json, model->species[a].name);
+    add_moments(json, record, model->species[a].name, model->species[a].has_exact);
+    close_object(json);
+  }
+  close_object(json);
+}
+
+void summary_format(const Summary *summary, const Mesh *mesh, const Settings *settings,
+                    Text *text) {
+  Json json = {text, 0};
+  open_object(&json, NULL);
+  add_string(&json, "status", ending_status(summary->ending));
+  if (ending_cause(summary->ending))
+    add_string(&json, "interrupted_by", ending_cause(summary->ending));
+  if (summary->ending == ENDING_FAILED) add_string(&json, "message", summary->failure);
+  add_solution(&json, summary->record, settings);
+  if (!isnan(summary->collapse_time)) add_number(&json, "collapse_time", summary->collapse_time);
+  add_number(&json, "wall_seconds", summary->wall_seconds);
+  add_number(&json, "solve_seconds", summary->solve_seconds);
+  add_number(&json, "peak_memory_bytes", summary->peak_memory);
+  add_number(&json, "nodes", (double)mesh_node_count(mesh));
+  add_number(&json, "ranks", mesh->axis[0].ranks * mesh->axis[1].ranks);
+  add_string(&json, "kernel", isa_name(mesh->isa));
+  add_string(&json, "version", DGFLOW_VERSION);
+  close_object(&json);
+  text_append(text, "\n");
+}

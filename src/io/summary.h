@@ -1,0 +1,29 @@
+/* How a run ended, and summary.json. */
+#pragma once
+#include "io/journal.h"
+
+typedef enum {
+  ENDING_NONE,
+  ENDING_FINISHED,
+  ENDING_STEADY,
+  ENDING_REQUEST,
+  ENDING_WALL_TIME,
+  ENDING_STEP_LIMIT,
+  ENDING_COLLAPSE,
+  ENDING_FAILED,
+} Ending;
+
+const char *ending_status(Ending ending);
+/* What interrupted the run; NULL for any other status. */
+const char *ending_cause(Ending ending);
+
+typedef struct {
+  Ending ending;
+  const char *failure; /* the message of a failed run */
+  const Record *record;
+  double collapse_time;
+  double wall_seconds, solve_seconds;
+  double peak_memory; /* in bytes, on the rank that needed most */
+} Summary;
+
+void summary_format(const Summary *summary, const Mesh *mesh, const Settings *settings, Text *text);

@@ -1,0 +1,136 @@
+#include "io/table.h"
+
+#include "base/encoding.h"
+#include "base/memory.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+typedef struct {
+  const char *name;
+  int line;
+  char separator; /* ' ' for any run of blanks; 0 until the first row of numbers */
+  Table *table;
+  size_t count, capacity;
+  bool has_point, has_comma, has_clear_comma; /* in numbers; 1,234 is not clear */
+  Message *why;
+} Parser;
+
+/* A comma with digits on both sides is a decimal comma if something else separates the fields. */
+static char find_separator(const char *line) {
+  bool is_quoted = false, has_comma = false, has_loose_comma = false, has_gap = false;
+  for (const char *c = line; *c; c++) {
+    is_quoted ^= *c == '"';
+    if (is_quoted) continue;
+    if (*c == ';') return ';';
+    has_comma |= *c == ',';
+    has_loose_comma |=
+        *c == ',' && !(c > line && isdigit((unsigned char)c[-1]) && isdigit((unsigned char)c[1]));
+    has_gap |= c > line && isspace((unsigned char)c[-1]) && !isspace((unsigned char)*c);
+  }
+  if (has_loose_comma || (has_comma && !has_gap)) return ',';
+  return strchr(line, '\t') && !strchr(line, ' ') ? '\t' : ' ';
+}
+
+/* Cuts the next field out of the line, without its blanks and quotes. NULL at the end. */
+static char *next_field(char **rest, char separator) {
+  const char *const blanks = separator == '\t' ? " " : " \t";
+  char *field = *rest + strspn(*rest, blanks), *end = field;
+  if (!*field) return NULL;
+  for (bool is_quoted = false; *end; end++) {
+    is_quoted ^= *end == '"';
+    if (!is_quoted && (separator == ' ' ? isspace((unsigned char)*end) : *end == separator)) break;
+  }
+  *rest = *end ? end + 1 : end;
+  while (end > field && strchr(" \t\"'", end[-1])) end--;
+  *end = '\0';
+  return field + strspn(field, " \"'");
+}
+
+static bool read_number(Parser *parser, const char *field, double *value) {
+  char digits[400], *end;
+  const size_t length = strlen(field);
+  if (!length || length >= sizeof digits || strpbrk(field, "xX")) return false;
+  for (size_t n = 0; n <= length; n++)
+    digits[n] = (char)(field[n] == ',' ? '.' : field[n] == 'D' || field[n] == 'd' ? 'e' : field[n]);
+  *value = strtod(digits, &end);
+  if (*end) return false;
+  const char *const comma = strchr(field, ',');
+  parser->has_point |= strchr(field, '.') != NULL;
+  parser->has_comma |= comma != NULL;
+  parser->has_clear_comma |= comma && (strlen(comma) != 4 || field[0] == '0');
+  return true;
+}
+
+/* Lines before the first number are headings. */
+static bool is_heading(const char *line) {
+  char *const copy = copy_string(line), *rest = copy;
+  const char separator = find_separator(line);
+  bool has_word = false, starts_with_number = false;
+  double unused;
+  for (const char *field;
+       !has_word && !starts_with_number && (field = next_field(&rest, separator));) {
+    starts_with_number = read_number(&(Parser){0}, field, &unused);
+    has_word = !starts_with_number && *field;
+  }
+  free(copy);
+  return has_word;
+}
+
+static bool read_row(Parser *parser, char *line) {
+  Table *const table = parser->table;
+  const size_t first = parser->count;
+  for (const char *field; (field = next_field(&line, parser->separator));) {
+    double value;
+    if (!read_number(parser, field, &value))
+      return REFUSE(parser->why, "%s:%d: entry %zu is %s%.60s%s. Give a number for every cell.",
+                    parser->name, parser->line, parser->count - first + 1, *field ? "'" : "empty",
+                    field, *field ? "', which is no number" : "");
+    if (parser->count == parser->capacity)
+      table->values =
+          reallocate(table->values, parser->capacity = 2 * parser->count + 64, sizeof(double));
+    table->values[parser->count++] = value;
+  }
+  if (!table->rows++) table->columns = parser->count;
+  if (parser->count - first == table->columns) return true;
+  return REFUSE(
+      parser->why,
+      "%s:%d: this row has %zu entries and the first has %zu. Make the rows equally long.",
+      parser->name, parser->line, parser->count - first, table->columns);
+}
+
+static bool read_line(Parser *parser, char *line) {
+  line[strcspn(line, "#")] = '\0';
+  line += strspn(line, " ");
+  for (size_t end = strlen(line); end && strchr(" \t,;", line[end - 1]);) line[--end] = '\0';
+  if (!line[strspn(line, " \t,;\"")] || *line == '%') return true;
+  if (!parser->separator && is_heading(line)) return true;
+  if (!parser->separator) parser->separator = find_separator(line);
+  return read_row(parser, line);
+}
+
+bool table_parse(const char *name, const Text *bytes, Table *table, Message *why) {
+  *table = (Table){0};
+  Parser parser = {.name = name, .table = table, .why = why};
+  Text text = {0};
+  bool ok = decode_text(bytes, &text) ||
+            REFUSE(why, "%s is neither text nor HDF5. Save the table as CSV or HDF5.", name);
+  char *const plain = plain_copy(ok ? text_string(&text) : "");
+  text_destroy(&text);
+  for (char *rest = plain; ok && rest;) {
+    parser.line++;
+    ok = read_line(&parser, strsep(&rest, "\n"));
+  }
+  free(plain);
+  if (!ok) return false;
+  if (!table->rows)
+    return REFUSE(why, "%s holds no numbers. Check that it is the right file.", name);
+  if (parser.has_comma &&
+      (parser.has_point || (!parser.has_clear_comma && parser.separator != ';')))
+    return REFUSE(why,
+                  "%s is ambiguous: its commas may be decimal commas or may separate thousands. "
+                  "Save it with decimal points and no other marks.",
+                  name);
+  return true;
+}

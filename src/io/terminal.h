@@ -1,0 +1,17 @@
+/* What the user sees. All ranks may call; the first one prints. */
+#pragma once
+#include "io/summary.h"
+
+void print_line(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
+/* One warning per line of the text, on the error stream. */
+void print_warnings(MPI_Comm comm, const char *text);
+void print_version(void);
+
+/* The equation and the settings as they were understood. `bytes` is the memory of a rank. */
+void print_settings(const Settings *settings, const Stepper *stepper, int64_t closed_cells,
+                    double bytes);
+
+void print_progress_heading(MPI_Comm comm);
+/* `seconds_left` is NaN if it is not known. */
+void print_progress(MPI_Comm comm, const Record *record, double seconds_left);
+void print_summary(MPI_Comm comm, const Summary *summary, const Settings *settings);

@@ -1,0 +1,12 @@
+/* The memory that a run needs, against the memory there is. */
+#pragma once
+#include "options/settings.h"
+
+/* Both are collective. The first needs no mesh, so it refuses one that could not even be built. */
+PetscErrorCode budget_check_settings(MPI_Comm comm, const Settings *settings);
+/* Gives what the busiest rank needs beyond the program itself. */
+PetscErrorCode budget_check(const Settings *settings, const Convolution *convolution,
+                            double *bytes);
+
+/* The most that this process has held. */
+double peak_memory_bytes(void);

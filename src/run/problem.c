@@ -1,0 +1,77 @@
+#include "run/problem.h"
+
+#include "dg/initial.h"
+#include "io/checkpoint.h"
+#include "io/initial_file.h"
+#include "run/budget.h"
+
+static void pass_on(Message *warning, Text *warnings) {
+  if (warning->text[0]) text_append(warnings, "%s\n", warning->text);
+  *warning = (Message){0};
+}
+
+static PetscErrorCode set_species(const Problem *problem, const Limiter *limiter, int a,
+                                  double *field, double *peak, Text *warnings) {
+  const Model *const model = &problem->settings->model;
+  const InitialSettings *const initial = &problem->settings->initial[a];
+  const OptionName option = model_option(model, a, initial->file ? "initial_file" : "initial");
+  Message warning = {0};
+  if (initial->file)
+    PetscCall(initial_from_file(limiter, initial->file, model->species[a].name, field));
+  else
+    PetscCall(initial_from_formula(&problem->mesh, model->pool, initial->formula, option.text,
+                                   field, &warning));
+  pass_on(&warning, warnings);
+  PetscCall(initial_finish(limiter, &problem->confinement, initial->mass, option.text, field, peak,
+                           &warning));
+  pass_on(&warning, warnings);
+  return PETSC_SUCCESS;
+}
+
+/* The model is checked on the densities that the data hold, so the data come first. */
+static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double *state,
+                               Text *warnings) {
+  const Mesh *const mesh = &problem->mesh;
+  Model *const model = &problem->settings->model;
+  const Limiter limiter = limiter_create(mesh, problem->settings->limiter, model->upper_bound);
+  double peaks[MAX_SPECIES];
+  Message why;
+  if (checkpoint) PetscCall(checkpoint_read_peaks(mesh->comm, checkpoint, model, peaks));
+  for (int a = 0; !checkpoint && a < model->count; a++)
+    PetscCall(
+        set_species(problem, &limiter, a, state + a * mesh->layout.size, &peaks[a], warnings));
+  REQUIRE_INPUT(model_analyse(model, peaks, &why), "%s", why.text);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *checkpoint,
+                              Text *warnings, Problem *problem) {
+  *problem = (Problem){.settings = settings};
+  Model *const model = &settings->model;
+  Mesh *const mesh = &problem->mesh;
+  PetscCall(budget_check_settings(comm, settings));
+  PetscCall(mesh_create(comm, &settings->mesh, model->pool, mesh));
+  PetscCall(convolution_create(mesh, model, &settings->convolution, &problem->convolution));
+  PetscCall(budget_check(settings, &problem->convolution, &problem->bytes));
+  PetscCall(confinement_create(mesh, model, &problem->confinement));
+
+  double *const state = mesh_create_fields(mesh, model->count);
+  PetscErrorCode code = set_data(problem, checkpoint, state, warnings);
+  if (!code)
+    code = operator_create(mesh, model, &problem->confinement, settings->limiter, &problem->op);
+  if (code) free(state);
+  PetscCall(code);
+  PetscCall(stepper_create(&problem->op, &problem->convolution, problem->confinement.values,
+                           &settings->time, state, &problem->stepper));
+  problem->diagnostics = diagnostics_create(&problem->op, problem->confinement.values);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode problem_destroy(Problem *problem) {
+  diagnostics_destroy(&problem->diagnostics);
+  PetscCall(stepper_destroy(&problem->stepper));
+  PetscCall(operator_destroy(&problem->op));
+  confinement_destroy(&problem->confinement);
+  PetscCall(convolution_destroy(&problem->convolution));
+  return mesh_destroy(&problem->mesh);
+}

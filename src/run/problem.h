@@ -1,0 +1,21 @@
+/* The solver objects of one run, built from its settings and checked. */
+#pragma once
+#include "dg/diagnostics.h"
+#include "options/settings.h"
+
+typedef struct {
+  Settings *settings;
+  Mesh mesh;
+  Convolution convolution;
+  Confinement confinement;
+  Operator op;
+  Stepper stepper;
+  Diagnostics diagnostics;
+  double bytes; /* that a rank needs */
+} Problem;
+
+/* Collective. Does all but integrate the kernels and start the stepper. With a `checkpoint` the
+ * state is left empty. A problem that failed to build can be destroyed, and none can be moved. */
+PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *checkpoint,
+                              Text *warnings, Problem *problem);
+PetscErrorCode problem_destroy(Problem *problem);

@@ -1,0 +1,32 @@
+/* Writes the results of a run, and decides when. What it writes depends on the solution alone and
+ * never on the clock, so a restarted run leaves the files of an unbroken one. All calls that return
+ * a code are collective. */
+#pragma once
+#include "io/folder.h"
+#include "io/summary.h"
+#include "run/problem.h"
+
+typedef struct {
+  Problem *problem;
+  Journal journal;
+  Record *record; /* the latest measurement */
+  FolderLock lock;
+  double flush_clock; /* when the text files were last written */
+  PetscLogEvent measure_event, write_event;
+} Recorder;
+
+/* Takes the output folder, and changes nothing in it yet. */
+PetscErrorCode recorder_create(Problem *problem, Record *record, Recorder *recorder);
+void recorder_destroy(Recorder *recorder);
+/* Makes room for this run's files. `checkpoint` is the file that it continues, or NULL. */
+PetscErrorCode recorder_open(Recorder *recorder, const char *checkpoint);
+
+/* The time that the next step must not pass. */
+double recorder_next_time(const Recorder *recorder);
+/* Adds a row and a snapshot if they are due, or if this is the run's last state. */
+PetscErrorCode recorder_observe(Recorder *recorder, bool is_last, bool *has_new_row);
+/* Only the row, if this state has none. */
+PetscErrorCode recorder_add_row(Recorder *recorder);
+PetscErrorCode recorder_checkpoint(Recorder *recorder);
+/* Writes the history, the time series and the summary. */
+PetscErrorCode recorder_close(Recorder *recorder, const Summary *summary);

@@ -1,0 +1,23 @@
+/* From the words of a command line to the settings of a run, with what a restart inherits. */
+#pragma once
+#include "options/settings.h"
+
+typedef struct {
+  MPI_Comm comm;
+  const UserFunction *functions;
+  int function_count;
+
+  Words words, stored_words;
+  OptionList options, stored_options;
+  Pool *pool;
+  Settings settings;
+  char *checkpoint; /* the file to restart from, or NULL */
+  char *default_folder;
+  Text warnings;
+} Request;
+
+/* Collective. Reads the options; it needs MPI but not PETSc, whose options it finds. */
+bool request_read(Request *request, int count, const char *const arguments[], Message *why);
+/* Collective. Fills in the settings. */
+PetscErrorCode request_settle(Request *request);
+void request_destroy(Request *request);

@@ -1,0 +1,169 @@
+#include "run/run.h"
+
+#include "io/checkpoint.h"
+#include "io/terminal.h"
+#include "run/budget.h"
+#include "run/recorder.h"
+#include "run/watch.h"
+
+enum { PROGRESS_ROWS = 10, PROGRESS_SECONDS = 10, QUIET_STEPS_TO_BE_STEADY = 8 };
+
+typedef struct {
+  MPI_Comm comm;
+  const Settings *settings;
+  Stepper *stepper;
+  Observer *observer;
+  Recorder recorder;
+  Ending ending;
+  double loop_clock, checkpoint_clock;
+  double shown_clock, shown_time; /* of the last progress row */
+} Run;
+
+/* The time left is that at the pace since the last row shown. */
+static void show_progress(Run *run, bool always) {
+  const TimeSettings *const span = &run->settings->time;
+  const double time = run->stepper->progress.time, clock = MPI_Wtime();
+  const double interval = (span->end - span->start) / PROGRESS_ROWS * (1 - 1e-12);
+  if (time == run->shown_time) return;
+  if (!always && clock - run->shown_clock < PROGRESS_SECONDS &&
+      floor((time - span->start) / interval) <= floor((run->shown_time - span->start) / interval))
+    return;
+  print_progress(run->comm, &run->observer->record,
+                 (span->end - time) * (clock - run->shown_clock) / (time - run->shown_time));
+  run->shown_clock = clock;
+  run->shown_time = time;
+}
+
+static PetscErrorCode observe(Run *run, bool is_last) {
+  bool has_new_row;
+  PetscCall(recorder_observe(&run->recorder, is_last, &has_new_row));
+  if (!has_new_row) return PETSC_SUCCESS;
+  run->observer->on_row(run->observer->context);
+  show_progress(run, is_last);
+  return PETSC_SUCCESS;
+}
+
+static void watch_solution(Run *run) {
+  const Stepper *const stepper = run->stepper;
+  Journal *const journal = &run->recorder.journal;
+  journal->quiet_steps = is_quiet(stepper) ? journal->quiet_steps + 1 : 0;
+  if (journal->quiet_steps >= QUIET_STEPS_TO_BE_STEADY &&
+      potential_is_fresh(&stepper->potential, stepper->progress.time))
+    run->ending = ENDING_STEADY;
+  if (!isnan(journal->collapse_time) || !has_collapsed(stepper)) return;
+  Message warning;
+  journal->collapse_time = stepper->progress.time;
+  message_set(
+      &warning,
+      "at t = %.6g the solution has outgrown the mesh: it may be collapsing to a point, and "
+      "later values depend on the mesh. Refine it, or use -stop_on_collapse.",
+      journal->collapse_time);
+  print_warnings(run->comm, warning.text);
+  if (run->settings->run.stop_on_collapse) run->ending = ENDING_COLLAPSE;
+}
+
+/* Signals and clocks differ between ranks, so they take effect through the step's reduction. */
+static PetscErrorCode take_step(Run *run) {
+  const RunSettings *const settings = &run->settings->run;
+  Stepper *const stepper = run->stepper;
+  const double clock = MPI_Wtime(), elapsed = clock - run->observer->start_clock;
+  const bool is_late = settings->max_wall_time > 0 && elapsed >= settings->max_wall_time;
+  stepper->wants_stop = is_late                         ? ENDING_WALL_TIME
+                        : run->observer->stop_requested ? ENDING_REQUEST
+                                                        : ENDING_NONE;
+  stepper->wants_checkpoint = clock - run->checkpoint_clock >= settings->checkpoint_interval;
+  PetscCall(stepper_advance(stepper, recorder_next_time(&run->recorder)));
+  print_warnings(run->comm, stepper->warning.text);
+  stepper->warning.text[0] = '\0';
+  PetscCall(stepper_monitor(stepper));
+  PetscCall(require_valid_densities(stepper));
+  watch_solution(run);
+  PetscCall(observe(run, run->ending != ENDING_NONE));
+  if (!run->ending && stepper->progress.time < run->settings->time.end)
+    run->ending = (Ending)stepper->latest.largest.stop;
+  if (run->ending || stepper->latest.largest.checkpoint == 0) return PETSC_SUCCESS;
+  PetscCall(recorder_checkpoint(&run->recorder));
+  run->checkpoint_clock = MPI_Wtime();
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode loop(Run *run) {
+  print_progress_heading(run->comm);
+  PetscCall(stepper_monitor(run->stepper));
+  PetscCall(observe(run, false));
+  run->loop_clock = run->checkpoint_clock = run->shown_clock = MPI_Wtime();
+  run->shown_time = run->stepper->progress.time;
+  while (!run->ending) {
+    if (run->stepper->progress.time >= run->settings->time.end)
+      run->ending = ENDING_FINISHED;
+    else if (stepper_is_out_of_steps(run->stepper))
+      run->ending = ENDING_STEP_LIMIT;
+    else
+      PetscCall(take_step(run));
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Keeps the message of the first failure, while the rest of the files are tried all the same. */
+static void note_failure(Run *run, PetscErrorCode code, Message *first) {
+  if (!code || run->ending == ENDING_FAILED) return;
+  run->ending = ENDING_FAILED;
+  *first = run->observer->why;
+}
+
+/* An interrupted run gets its last row after the checkpoint, where an unbroken one has none. */
+static PetscErrorCode loop_and_conclude(Run *run) {
+  Message failure = {0};
+  const PetscErrorCode code = loop(run);
+  if (code != RUN_FAILED) PetscCall(code);
+  Summary summary = {.failure = failure.text,
+                     .record = &run->observer->record,
+                     .collapse_time = run->recorder.journal.collapse_time,
+                     .solve_seconds = MPI_Wtime() - run->loop_clock};
+  note_failure(run, code, &failure);
+  if (code) note_failure(run, observe(run, true), &failure);
+  note_failure(run, recorder_checkpoint(&run->recorder), &failure);
+  PetscCall(recorder_add_row(&run->recorder));
+  show_progress(run, true);
+  summary.ending = run->ending;
+  summary.wall_seconds = MPI_Wtime() - run->observer->start_clock;
+  PetscCallMPI(MPI_Allreduce(&(double){peak_memory_bytes()}, &summary.peak_memory, 1, MPI_DOUBLE,
+                             MPI_MAX, run->comm));
+  note_failure(run, recorder_close(&run->recorder, &summary), &failure);
+  summary.ending = run->ending;
+  print_summary(run->comm, &summary, run->settings);
+  PetscCheck(run->ending != ENDING_FAILED, PETSC_COMM_SELF, RUN_FAILED, "%s", failure.text);
+  return PETSC_SUCCESS;
+}
+
+/* Whatever can be refused is refused before the first file is touched. */
+static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) {
+  Stepper *const stepper = run->stepper;
+  const TimeSettings *const span = &run->settings->time;
+  PetscCall(recorder_create(problem, &run->observer->record, &run->recorder));
+  stepper->progress.time = span->start;
+  if (checkpoint) {
+    PetscCall(checkpoint_read(checkpoint, run->settings, stepper, &run->recorder.journal));
+    REQUIRE_INPUT(stepper->progress.time <= span->end,
+                  "-t_end %g lies before the checkpoint's time %.10g. Raise it.", span->end,
+                  stepper->progress.time);
+    print_line(run->comm, "  %-19s from %s at t = %.10g, step %lld", "restart", checkpoint,
+               stepper->progress.time, (long long)stepper->progress.steps);
+  }
+  PetscCall(convolution_set_up(&problem->convolution));
+  if (!checkpoint) PetscCall(stepper_start(stepper));
+  run->loop_clock = run->shown_clock = MPI_Wtime();
+  return recorder_open(&run->recorder, checkpoint);
+}
+
+PetscErrorCode run_problem(Problem *problem, const char *checkpoint, Observer *observer) {
+  Run run = {.comm = problem->mesh.comm,
+             .settings = problem->settings,
+             .stepper = &problem->stepper,
+             .observer = observer,
+             .shown_time = NAN};
+  PetscErrorCode code = begin(&run, problem, checkpoint);
+  if (!code) code = loop_and_conclude(&run);
+  recorder_destroy(&run.recorder);
+  return code;
+}
