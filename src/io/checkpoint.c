@@ -58,11 +58,8 @@ static void move_progress(Transfer transfer, const Model *model, Progress *progr
   move_count(transfer, "super_pause", &progress->super_pause);
   move_count(transfer, "super_patience", &progress->super_patience);
   move_count(transfer, "cautious", &progress->cautious);
-  for (int a = 0; a < model->count; a++) {
+  for (int a = 0; a < model->count; a++)
     move_real(transfer, of_species("mass_", model, a).text, &progress->mass[a]);
-    move_real(transfer, of_species("unrefreshed_change_", model, a).text,
-              &progress->unrefreshed_change[a]);
-  }
 }
 
 static void move_run(Transfer transfer, Stepper *stepper, Journal *journal) {

@@ -41,10 +41,10 @@ static PetscErrorCode measure_lag(Stepper *stepper, Attempt *attempt) {
                           potential_extrapolate(&stepper->potential, time), cap,
                           stepper->next_slope, &unused));
   PetscCall(potential_try(&stepper->potential, stepper->next, &exact));
-  PetscCall(super_slope(stepper, time, stepper->next, exact, cap, stepper->work[1], &unused));
+  PetscCall(super_slope(stepper, time, stepper->next, exact, cap, stepper->work[0], &unused));
   for (int a = 0; a < op->model->count; a++) {
     const size_t at = a * op->mesh->layout.size;
-    const Survey survey = {.after = stepper->work[1] + at, .before = stepper->next_slope + at};
+    const Survey survey = {.after = stepper->work[0] + at, .before = stepper->next_slope + at};
     attempt->tally.sum.lag[a] =
         op->kernels->survey(&op->plan, &survey).change * (time - stepper->potential.time) / 2;
   }
@@ -53,10 +53,7 @@ static PetscErrorCode measure_lag(Stepper *stepper, Attempt *attempt) {
 
 /* The error of the extrapolation since the last evaluation, as a share of what is allowed. */
 static double lag_ratio(const Stepper *stepper, const Attempt *attempt) {
-  double change[MAX_SPECIES];
-  for (int a = 0; a < MAX_SPECIES; a++)
-    change[a] = stepper->progress.unrefreshed_change[a] + attempt->tally.sum.change[a];
-  return TUNE("LAG", 1) * error_ratio(stepper, attempt, attempt->tally.sum.lag, change);
+  return TUNE("LAG", 1) * error_ratio(stepper, attempt, attempt->tally.sum.lag);
 }
 
 /* What the cap and the repairs altered. These errors are real, where the embedded estimate belongs
@@ -69,7 +66,7 @@ static double alteration_ratio(const Stepper *stepper, const Attempt *attempt) {
   double error[MAX_SPECIES];
   for (int a = 0; a < MAX_SPECIES; a++)
     error[a] = mass > 0 ? altered * tally->sum.mass[a] / mass : 0;
-  return error_ratio(stepper, attempt, error, tally->sum.change);
+  return error_ratio(stepper, attempt, error);
 }
 
 /* Takes the mass that repairs made out again, in proportion to rho (1 - rho / B). */
@@ -125,11 +122,8 @@ static PetscErrorCode choose_method(Stepper *stepper) {
 static PetscErrorCode accept(Stepper *stepper, const Attempt *attempt, bool refreshes) {
   Progress *const progress = &stepper->progress;
   attempt_accept(stepper, attempt);
-  swap_arrays(&stepper->slope, refreshes ? &stepper->work[1] : &stepper->next_slope);
+  swap_arrays(&stepper->slope, refreshes ? &stepper->work[0] : &stepper->next_slope);
   if (refreshes) potential_accept(&stepper->potential, progress->time);
-  for (int a = 0; a < MAX_SPECIES; a++)
-    progress->unrefreshed_change[a] =
-        refreshes ? 0 : progress->unrefreshed_change[a] + attempt->tally.sum.change[a];
   if (progress->super_pause > 0) progress->super_pause--;
   if (progress->super_stepping && progress->super_patience > 0) progress->super_patience--;
   progress->stiffness_margin = fmax(TUNE("MARGIN", 1.1), 0.99 * progress->stiffness_margin);
@@ -155,13 +149,13 @@ static bool judge(Stepper *stepper, const Attempt *attempt, bool refreshes) {
     progress->cautious = true;
     return false;
   }
-  const double ratio = fmax(error_ratio(stepper, attempt, tally->sum.error, tally->sum.change),
+  const double ratio = fmax(error_ratio(stepper, attempt, tally->sum.error),
                             alteration_ratio(stepper, attempt));
   if (TUNE("TRACE", 0))
     printf(
         "t=%.6g dt=%.3g st=%d sup=%d err=%.3g alt=%.3g wh=%.2g rep=%.2g lag=%.3g int=%.3g m=%.2f\n",
         progress->time, attempt->dt, attempt->stages, (int)progress->super_stepping,
-        error_ratio(stepper, attempt, tally->sum.error, tally->sum.change),
+        error_ratio(stepper, attempt, tally->sum.error),
         alteration_ratio(stepper, attempt), tally->sum.withheld * attempt->dt, tally->sum.repaired,
         refreshes ? lag_ratio(stepper, attempt) : -1, progress->refresh_interval,
         progress->stiffness_margin);
@@ -171,7 +165,8 @@ static bool judge(Stepper *stepper, const Attempt *attempt, bool refreshes) {
   if (ratio > 1 || !refreshes) return ratio <= 1;
   const double lag = lag_ratio(stepper, attempt);
   const double age = attempt->end_time - stepper->potential.time;
-  progress->refresh_interval = next_length(progress->refresh_interval, age, lag);
+  progress->refresh_interval =
+ fmin(longest_interval(stepper), next_length(progress->refresh_interval, age, lag));
   /* Earlier steps under the same extrapolation cannot be taken back. */
   return lag <= 1 || !potential_is_fresh(&stepper->potential, progress->time);
 }

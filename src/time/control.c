@@ -7,12 +7,12 @@ static double allowance(const Stepper *stepper, double dt, double mass, double c
   const TimeSettings *const settings = &stepper->settings;
   double floor = TUNE("FLOOR", 1e-4) * settings->tolerance;
   if (settings->steady_tolerance > 0) floor = fmin(floor, 0.01 * settings->steady_tolerance * dt);
-  const double share = TUNE("ETA", 10) * cbrt(settings->tolerance * settings->tolerance);
+  const double share = TUNE("ETA", 10) * settings->tolerance * (settings->end - settings->start) / dt;
   return fmin(settings->tolerance * mass, share * change + floor * mass) + 1e-14 * mass;
 }
 
-double error_ratio(const Stepper *stepper, const Attempt *attempt, const double error[],
-                   const double change[]) {
+double error_ratio(const Stepper *stepper, const Attempt *attempt, const double error[]) {
+  const double *const change = attempt->tally.sum.change;
   const double *const before = stepper->progress.mass, *const after = attempt->tally.sum.mass;
   const double span = stepper->settings.end - stepper->settings.start;
   /* A source that fills a vacuum has a large relative error on its first step, however short. */
@@ -32,8 +32,12 @@ double step_factor(double ratio, int order) {
   return fmin(2, fmax(0.2, 0.85 * pow(ratio, -1.0 / order)));
 }
 
+double longest_interval(const Stepper *stepper) {
+  return (stepper->settings.end - stepper->settings.start) / 100;
+}
+
 double controlled_dt(const Stepper *stepper) {
-  return fmin(stepper->progress.wanted_dt, (stepper->settings.end - stepper->settings.start) / 100);
+  return fmin(stepper->progress.wanted_dt, longest_interval(stepper));
 }
 
 /* The rates add, because a mode that is both carried and diffused feels both. */

@@ -26,7 +26,6 @@ typedef struct {
 
   double wanted_dt;
   double refresh_interval; /* of W*rho */
-  double unrefreshed_change[MAX_SPECIES];
   double stiffness_margin;
   int64_t super_stepping; /* and `slope` holds the rate of change */
   int64_t super_pause;    /* SSP steps before the next try */
