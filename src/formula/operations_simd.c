@@ -1,16 +1,6 @@
 /* One vector loop per operation. */
 #include "formula/operations.h"
-
-/* glibc announces its vector functions only under -ffast-math, which would also remove the NaN
- * checks. These prototypes announce them without it. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define VECTOR_MATH __attribute__((simd("notinbranch"))) double
-VECTOR_MATH exp(double), log(double), sin(double), cos(double), pow(double, double);
-#if __GLIBC_PREREQ(2, 35)
-VECTOR_MATH cbrt(double), tan(double), asin(double), acos(double), atan(double),
-    atan2(double, double), sinh(double), cosh(double), tanh(double), erf(double), erfc(double);
-#endif
-#endif
+#include "formula/vector_math.h"
 
 #define DEFINE_LOOP(name, value)                                                                   \
   static void loop_##name(int count, double *result, const double *first, const double *second,    \

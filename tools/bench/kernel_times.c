@@ -1,0 +1,95 @@
+/* Times the kernels of the problem that its options describe, each next to its yardstick, and
+ * prints the seconds as JSON. The rounds are interleaved and the fastest of each counts. */
+#include "base/memory.h"
+#include "floor.h"
+#include "run/petsc_options.h"
+#include "run/problem.h"
+#include "run/request.h"
+
+enum { STAGE, FLOOR, CONVOLUTION, TRANSFORMS, KINDS };
+
+/* (k + 1)^2 real transforms of the padded grid, there and back. */
+typedef struct {
+  double *grid;
+  fftw_complex *spectrum;
+  fftw_plan forward, backward;
+} BareTransforms;
+
+static BareTransforms plan_transforms(const FftShape *shape) {
+  const int nx = shape->length[0], ny = shape->length[1];
+  BareTransforms bare = {.grid = allocate((size_t)nx * ny, sizeof(double)),
+                         .spectrum = allocate((size_t)(nx / 2 + 1) * ny, sizeof(fftw_complex))};
+  bare.forward = fftw_plan_dft_r2c_2d(ny, nx, bare.grid, bare.spectrum, FFTW_MEASURE);
+  bare.backward = fftw_plan_dft_c2r_2d(ny, nx, bare.spectrum, bare.grid, FFTW_MEASURE);
+  return bare;
+}
+
+static PetscErrorCode run_once(int kind, Problem *problem, const BareTransforms *bare) {
+  Stepper *const stepper = &problem->stepper;
+  const Mesh *const mesh = &problem->mesh;
+  const Stage stage = {.in = stepper->work[0],
+                       .base = stepper->state,
+                       .in_weight = 0.5,
+                       .dt = 0.5 / stepper->progress.stiffness,
+                       .out = stepper->next,
+                       .potential = {.now = stepper->potential.now}};
+  if (kind == STAGE) return operator_stage(&problem->op, 0, stage, &(StageTally){0});
+  if (kind == CONVOLUTION)
+    return convolution_add(&problem->convolution, stepper->state, stepper->next);
+  if (kind == FLOOR)
+    ISA_SELECT(floor_loop, mesh->isa)
+        ->run(mesh_node_count(mesh), stage.dt, stepper->work[1], stage.in, stage.base, stage.out);
+  for (int plane = 0; kind == TRANSFORMS && plane < mesh->layout.cell_nodes; plane++) {
+    fftw_execute(bare->forward);
+    fftw_execute(bare->backward);
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode measure(Problem *problem) {
+  enum { ROUNDS = 25, REPEATS = 2 }; /* the first repeat warms the cache */
+  static const char *const names[KINDS] = {"stage", "floor", "convolution", "transforms"};
+  Stepper *const stepper = &problem->stepper;
+  const double start = MPI_Wtime();
+  PetscCall(convolution_set_up(&problem->convolution));
+  printf("{\"set_up\": %g", MPI_Wtime() - start);
+  PetscCall(stepper_start(stepper));
+  for (size_t n = 0; n < problem->op.size; n++) {
+    stepper->work[0][n] = stepper->state[n];
+    stepper->work[1][n] = 1 + stepper->state[n];
+  }
+  const int kinds = problem->convolution.fft ? KINDS : CONVOLUTION;
+  BareTransforms bare = {0};
+  if (kinds == KINDS) bare = plan_transforms(&problem->convolution.shape);
+  double best[KINDS] = {INFINITY, INFINITY, INFINITY, INFINITY};
+  for (int n = 0; n < ROUNDS * kinds * REPEATS; n++) {
+    const int kind = n / REPEATS % kinds;
+    const double before = MPI_Wtime();
+    PetscCall(run_once(kind, problem, &bare));
+    best[kind] = fmin(best[kind], MPI_Wtime() - before);
+  }
+  for (int kind = 0; kind < kinds; kind++) printf(", \"%s\": %g", names[kind], best[kind]);
+  printf(", \"nodes\": %lld}\n", (long long)mesh_node_count(&problem->mesh));
+  free(bare.grid);
+  free(bare.spectrum);
+  return PETSC_SUCCESS;
+}
+
+int main(int argc, char **argv) {
+  MPI_Init(&argc, &argv);
+  Request request = {.comm = MPI_COMM_SELF};
+  Problem problem;
+  Message why;
+  if (!request_read(&request, argc - 1, (const char *const *)argv + 1, &why)) {
+    fprintf(stderr, "%s\n", why.text);
+    return 2;
+  }
+  PetscCall(petsc_start(request.comm, &request.options));
+  PetscCall(request_settle(&request));
+  PetscCall(problem_create(request.comm, &request.settings, NULL, &request.warnings, &problem));
+  PetscCall(measure(&problem));
+  PetscCall(problem_destroy(&problem));
+  request_destroy(&request);
+  PetscCall(PetscFinalize());
+  return MPI_Finalize();
+}

@@ -1,0 +1,77 @@
+"""The parts that pictures are made of. Each draws into Matplotlib axes that it is given."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+
+from dgflow.decay import fit_decay
+from dgflow.snapshot import Array, Snapshot
+
+LINE_STYLES = ("-", "--", ":", "-.")
+
+
+def draw_heat_map(
+    axes: Axes, snapshot: Snapshot, field: str, top: float | None = None
+) -> AxesImage:
+    """The colours run from 0 to `top`, or to the largest nodal value."""
+    x, y = snapshot.axes
+    image = axes.imshow(
+        snapshot.resample(500, field)[1],
+        origin="lower",
+        extent=(x.nodes[0], x.nodes[-1], y.nodes[0], y.nodes[-1]),
+        aspect="equal" if 0.2 < np.ptp(x.nodes) / np.ptp(y.nodes) < 5 else "auto",
+        cmap="magma",
+        vmin=0,
+        vmax=top or snapshot[field].max() or 1,
+    )
+    axes.set_title(f"{field} at t = {snapshot.time:.4g}")
+    return image
+
+
+def draw_profiles(axes: Axes, snapshots: Sequence[Snapshot]) -> None:
+    """Colour tells the time and line style the species. 2D states are cut through the last peak."""
+    last = snapshots[-1]
+    along = last.axes[0]
+    x = np.union1d(np.linspace(along.nodes[0], along.nodes[-1], 1500), along.nodes_from_inside())
+    cut = [position.flat[np.argmax(last[None])] for position in last.positions[1:]]
+    colours = colormaps["viridis"](np.linspace(0.85, 0, len(snapshots)))
+    for snapshot, colour in zip(snapshots, colours, strict=True):
+        for n, field in enumerate(snapshot.species):
+            label = f"t = {snapshot.time:.4g}" if n == 0 else None
+            if snapshot is last and len(last.species) > 1:
+                label = f"{field}, t = {snapshot.time:.4g}"
+            values = snapshot.evaluate(x, *cut, field=field)
+            axes.plot(x, values, LINE_STYLES[n % len(LINE_STYLES)], color=colour, label=label)
+    axes.set(xlabel="x", title="density" + "".join(f" at y = {y:.3g}" for y in cut))
+    axes.legend(fontsize="small", loc="upper right")
+
+
+def draw_mass(axes: Axes, history: Mapping[str, Array]) -> None:
+    for name, mass in history.items():
+        if name == "mass" or name.endswith("_mass"):
+            axes.plot(history["time"], mass - mass[0], label=f"{name}, from {mass[0]:.6g}")
+    axes.set(xlabel="t", title="change of mass")
+    axes.legend(fontsize="small")
+
+
+def draw_energy(axes: Axes, history: Mapping[str, Array]) -> None:
+    axes.plot(history["time"], history["energy"])
+    axes.set(xlabel="t", title="energy")
+
+
+def draw_decay(
+    axes: Axes, history: Mapping[str, Array], window: tuple[float, float] | None = None
+) -> None:
+    excess = history["energy"] - history["energy"][-1]
+    axes.set(xlabel="t", title="energy above its last value")
+    if not np.any(excess > 0):
+        return
+    axes.semilogy(history["time"], np.where(excess > 0, excess, np.nan))
+    if fit := fit_decay(history, window):
+        ends = np.array([fit.start, fit.end])
+        line = fit.amplitude * np.exp(-fit.rate * (ends - fit.start))
+        axes.semilogy(ends, line, "k--", label=f"decay rate {fit.rate:.3g}")
+        axes.legend()

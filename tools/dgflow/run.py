@@ -1,0 +1,63 @@
+"""An output folder."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dgflow.errors import DgflowError
+from dgflow.snapshot import Array, Snapshot, read_snapshot
+
+
+@dataclass(frozen=True)
+class Run:
+    """Files are read when they are first asked for, so a run may still be going."""
+
+    folder: Path
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
+
+    @cached_property
+    def history(self) -> dict[str, Array]:
+        header, *rows = (self.folder / "history.csv").read_text().splitlines()
+        columns = np.array([row.split(",") for row in rows], dtype=float).T
+        return dict(zip(header.split(","), columns, strict=True))
+
+    @cached_property
+    def snapshot_paths(self) -> list[Path]:
+        return sorted(self.folder.glob("snapshot_*.h5"), key=lambda p: (len(p.name), p.name))
+
+    def snapshot(self, index: int) -> Snapshot:
+        return read_snapshot(self.snapshot_paths[index])
+
+    def snapshots(self, at_most: int | None = None) -> list[Snapshot]:
+        """All of them, or an even choice that includes the first and the last."""
+        count = len(self.snapshot_paths)
+        chosen = np.linspace(0, count - 1, min(count, at_most or count)).round()
+        return [self.snapshot(int(index)) for index in chosen]
+
+    @cached_property
+    def final(self) -> Snapshot:
+        """The latest state that is stored."""
+        paths = [*self.snapshot_paths[-1:], *self.folder.glob("checkpoint.h5")]
+        if not paths:
+            raise DgflowError(f"{self.folder} holds no state yet. Wait for a snapshot.")
+        return max(map(read_snapshot, paths), key=lambda snapshot: snapshot.time)
+
+    def to_xarray(self) -> Any:
+        """All snapshots as one xarray.Dataset with a time axis."""
+        import xarray
+
+        sets = [snapshot.to_xarray() for snapshot in self.snapshots() or [self.final]]
+        return xarray.concat(sets, "time", coords="minimal", compat="override", join="override")
+
+
+def load(folder: str | Path) -> Run:
+    if not (Path(folder) / "resolved.opts").is_file():
+        raise DgflowError(f"{folder} is no output folder of dgflow. Give one, such as pks.out.")
+    return Run(Path(folder))
