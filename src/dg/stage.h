@@ -28,7 +28,7 @@ typedef struct {
   struct {
     int f, g;        /* a result, or IS_DENSITY */
     bool local_flux; /* see FLUX_LOCAL */
-    double ratio;    /* f / rho next to vacuum */
+    double ratio;    /* see Species.vacuum_ratio */
   } roles[MAX_SPECIES];
 
   double lower, upper; /* the limiter's bounds; infinite where there is none */
@@ -53,7 +53,12 @@ typedef struct {
   double extrapolation;
 } PotentialView;
 
-/* With L the right-hand side of the scheme, a stage computes
+/* With L the right-hand side of the scheme, a stage is the paper's limited Euler step in a convex
+ * combination,
+ *
+ *   out = base + in_weight ( limit(in + dt L(in)) - base ),
+ *
+ * or, if `older` is given, a stage of a super-step,
  *
  *   out = limit( base + in_weight (in - base) + older_weight (older - base)
  *                     + slope_weight slope + dt L(in) ).
@@ -71,9 +76,10 @@ typedef struct {
   /* If positive: velocities are capped at what the positivity bound allows for a step this long.
    * The cap keeps the sign of u, and with it the entropy inequality and the steady states. */
   double capped_for;
-  bool as_slope;      /* store (out - base) / dt, the rate under the limiter; L(in) if dt = 0 */
-  bool keep_negative; /* leave a negative mean as a constant, not as zero */
-  bool measure;       /* also find `positivity_rate` and `dissipation` */
+  /* Store (limit(in + dt L) - in) / dt, the rate under the limiter, which is L(in) if dt = 0. A
+   * mean that is out of bounds is kept. */
+  bool as_slope;
+  bool measure; /* also find `positivity_rate` and `dissipation` */
 } Stage;
 
 /* What a stage saw on this rank. The kernel adds to it. */
@@ -83,7 +89,7 @@ typedef struct {
   double withheld;           /* a bound on the flux that the cap held back, over all faces */
   double dissipation;        /* the integral of f |u|^2 */
   double positivity_rate;    /* cell means stay in bounds for dt <= 1 / positivity_rate */
-  bool not_finite;
+  bool limited, not_finite;
   int troubled[MAX_AXES]; /* the first cell that is not finite, or else the last one repaired */
 } StageTally;
 

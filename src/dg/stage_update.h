@@ -24,77 +24,90 @@ static void note_trouble(const BlockPlace *place, Simd mean, Simd repaired_mean,
   }
 }
 
+/* What the limiter needs to know of the nodal values. */
+typedef struct {
+  Simd mean, least, largest;
+} Range;
+
 /* Shrinks each cell about its mean until its nodes lie within the bounds. A mean that is out of
- * bounds itself becomes a constant, and is reported. */
+ * bounds itself becomes a constant, and is reported. For a slope the change goes into `rate`. */
 static void limit_block(int count, const StagePlan *plan, const Stage *stage,
-                        const BlockPlace *place, Simd mean, Simd least, Simd largest, double *out,
+                        const BlockPlace *place, Range range, Simd value[], Simd rate[],
                         StageTally *tally) {
   const Simd lower = simd_splat(plan->lower), upper = simd_splat(plan->upper), one = simd_splat(1);
-  const Mask too_low = (Mask)(least < lower), too_high = (Mask)(largest > upper);
-  const Simd held = simd_min(upper, simd_max(lower, mean));
+  const Mask alive = (Mask)(place->volume > 0);
+  const Simd mean = simd_where(alive, range.mean), held = simd_min(upper, simd_max(lower, mean));
+  const Mask too_low = (Mask)(range.least < lower), too_high = (Mask)(range.largest > upper);
   const Mask in_bounds = (Mask)(held == mean);
-  if (simd_any(~in_bounds | (Mask)(mean - mean != 0)))
-    note_trouble(place, mean, stage->keep_negative ? mean : held, tally);
-  const Simd theta = simd_min(simd_select(too_low, (mean - lower) / (mean - least), one),
-                              simd_select(too_high, (upper - mean) / (largest - mean), one));
-  const Simd constant = stage->keep_negative ? mean : held;
-  for (int p = 0; p < count; p++, out += LANES) {
-    const Simd value = simd_load(out);
-    const Simd scaled = simd_min(upper, simd_max(lower, mean + theta * (value - mean)));
-    simd_store(out,
-               simd_select(too_low | too_high, simd_select(in_bounds, scaled, constant), value));
+  const Simd constant = stage->as_slope ? mean : held;
+  if (simd_any(~in_bounds | (Mask)(mean - mean != 0))) note_trouble(place, mean, constant, tally);
+  const Simd theta = simd_min(simd_select(too_low, (mean - lower) / (mean - range.least), one),
+                              simd_select(too_high, (upper - mean) / (range.largest - mean), one));
+  tally->limited = true;
+  const double inverse_dt = stage->as_slope && stage->dt > 0 ? 1 / stage->dt : 0;
+  for (int p = 0; p < count; p++) {
+    const Simd scaled = simd_min(upper, simd_max(lower, mean + theta * (value[p] - mean)));
+    const Simd limited =
+        simd_select(too_low | too_high, simd_select(in_bounds, scaled, constant), value[p]);
+    if (stage->as_slope) rate[p] += inverse_dt * (limited - value[p]);
+    value[p] = limited;
   }
 }
 
-/* The rate is kept as it is wherever the limiter was idle, so no digits are lost there. */
-static void store_slope(int count, const Stage *stage, size_t at, Mask alive, const Simd rate[],
-                        const Simd unlimited[]) {
-  const double inverse_dt = stage->dt > 0 ? 1 / stage->dt : 0;
-  for (int p = 0; p < count; p++, at += LANES) {
-    const Simd correction = simd_load(stage->out + at) - unlimited[p];
-    simd_store(stage->out + at, simd_where(alive, rate[p] + inverse_dt * correction));
+/* The values that the limiter acts on. */
+INLINE void predict(size_t count, const Stage *stage, size_t at, const Simd rate[], Simd value[]) {
+  const double *const in = stage->in + at, *const base = stage->base + at, dt = stage->dt;
+  if (!stage->older) {
+    UNROLL
+    for (size_t p = 0; p < count; p++) value[p] = simd_load(in + p * LANES) + dt * rate[p];
+    return;
+  }
+  const double *const older = stage->older + at, *const slope = stage->slope + at;
+  UNROLL
+  for (size_t p = 0; p < count; p++) {
+    const Simd from = simd_load(base + p * LANES);
+    value[p] = from + (dt * rate[p] + stage->in_weight * (simd_load(in + p * LANES) - from) +
+                       stage->older_weight * (simd_load(older + p * LANES) - from) +
+                       stage->slope_weight * simd_load(slope + p * LANES));
+  }
+}
+
+INLINE void store_block(size_t count, Variant variant, const StagePlan *plan, const Stage *stage,
+                        const BlockPlace *place, const Simd value[]) {
+  const Mask alive = (Mask)(place->volume > 0);
+  const double *const base = stage->base + place->at;
+  double *const out = stage->out + place->at;
+  if (stage->older || stage->as_slope || stage->in_weight == 1) {
+    UNROLL
+    for (size_t p = 0; p < count; p++) simd_store(out + p * LANES, simd_where(alive, value[p]));
+    return;
+  }
+  UNROLL
+  for (size_t p = 0; p < count; p++) {
+    const Simd from = simd_load(base + p * LANES);
+    Simd mixed = from + stage->in_weight * (value[p] - from);
+    if (!variant.is_plain) mixed = simd_min(simd_splat(plan->upper), mixed); /* against rounding */
+    simd_store(out + p * LANES, simd_where(alive, mixed));
   }
 }
 
 INLINE void update_block(int count, Variant variant, const StagePlan *plan, const Stage *stage,
                          const BlockPlace *place, Simd rate[], StageTally *tally) {
-  const Mask alive = (Mask)(place->volume > 0);
-  const double *const in = stage->in + place->at, *const base = stage->base + place->at;
-  const double *const weight = plan->metrics->node_weight;
-  const double dt = stage->dt, in_weight = stage->in_weight;
-  double *const out = stage->out + place->at;
   Simd value[MAX_CELL_NODES];
   if (stage->source)
     for (size_t p = 0; p < (size_t)count; p++)
       rate[p] += simd_load(stage->source + place->at + p * LANES);
-  if (stage->older) {
-    const double *const older = stage->older + place->at, *const slope = stage->slope + place->at;
-    const double older_weight = stage->older_weight, slope_weight = stage->slope_weight;
-    UNROLL
-    for (size_t p = 0; p < (size_t)count; p++) {
-      const Simd from = simd_load(base + p * LANES);
-      value[p] = from + (dt * rate[p] + in_weight * (simd_load(in + p * LANES) - from) +
-                         older_weight * (simd_load(older + p * LANES) - from) +
-                         slope_weight * simd_load(slope + p * LANES));
-    }
-  } else {
-    UNROLL
-    for (size_t p = 0; p < (size_t)count; p++) {
-      const Simd from = simd_load(base + p * LANES);
-      value[p] = from + (dt * rate[p] + in_weight * (simd_load(in + p * LANES) - from));
-    }
-  }
-  Simd mean = {0}, least = simd_splat(INFINITY), largest = simd_splat(-INFINITY);
+  predict(count, stage, place->at, rate, value);
+  Range range = {simd_splat(0), simd_splat(INFINITY), simd_splat(-INFINITY)};
   UNROLL
-  for (size_t p = 0; p < (size_t)count; p++) {
-    const Simd kept = simd_where(alive, value[p]);
-    mean += weight[p] * kept;
-    least = simd_min(least, kept);
-    if (!variant.is_plain) largest = simd_max(largest, kept);
-    simd_store(out + p * LANES, kept);
+  for (int p = 0; p < count; p++) {
+    range.mean += plan->metrics->node_weight[p] * value[p];
+    range.least = simd_min(range.least, value[p]);
+    if (!variant.is_plain) range.largest = simd_max(range.largest, value[p]);
   }
-  const Mask is_sound = (Mask)(least >= plan->lower) & (Mask)(largest <= plan->upper) &
-                        (Mask)(simd_abs(mean) < INFINITY);
-  if (simd_any(~is_sound)) limit_block(count, plan, stage, place, mean, least, largest, out, tally);
-  if (stage->as_slope) store_slope(count, stage, place->at, alive, rate, value);
+  const Mask is_sound = (Mask)(range.least >= plan->lower) & (Mask)(range.largest <= plan->upper) &
+                        (Mask)(simd_abs(range.mean) < INFINITY);
+  if (simd_any(~is_sound & (Mask)(place->volume > 0)))
+    limit_block(count, plan, stage, place, range, value, rate, tally);
+  store_block(count, variant, plan, stage, place, stage->as_slope ? rate : value);
 }

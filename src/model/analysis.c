@@ -171,7 +171,9 @@ static bool analyse_species(Model *model, int index, Message *why) {
     model->no_energy = "H' cannot be integrated from 0; give -internal_energy to have one";
   const bool is_limited = model->count == 1 && samples.valid < SAMPLES;
   species->largest_valid = is_limited ? samples.rho[samples.valid] : INFINITY;
-  species->vacuum_ratio = samples.f[LOW + 1] / samples.rho[LOW + 1];
+  double g;
+  evaluate(&samples, species->flux_g, 1, &samples.rho[LOW + 1], &g);
+  species->vacuum_ratio = (samples.f[LOW + 1] + g) / (2 * samples.rho[LOW + 1]);
   return true;
 }
 

@@ -27,7 +27,7 @@ typedef struct {
   /* Set by model_analyse. */
   double scale;         /* the initial peak */
   double flux_constant; /* C */
-  double vacuum_ratio;  /* f / rho at low density: the speed of the mass per unit of u */
+  double vacuum_ratio;  /* (f + g) / (2 rho) at low density: the outflow per unit of rho u */
   double largest_valid; /* beyond it f is negative or H' is undefined or falls */
   bool needs_floor;     /* H' is not finite at or below 0 */
 } Species;

@@ -62,6 +62,7 @@ PetscErrorCode attempt_finish(Stepper *stepper, Attempt *attempt) {
   tally->largest.positivity_rate = local->positivity_rate;
   tally->largest.stiffness = operator_stiffness(stepper->op, stepper->next);
   if (local->not_finite) tally->largest.not_finite = fmax(1, tally->largest.not_finite);
+  tally->largest.limited = local->limited;
   tally->largest.stop = stepper->wants_stop;
   tally->largest.checkpoint = stepper->wants_checkpoint;
   const double own_not_finite = tally->largest.not_finite;

@@ -40,7 +40,7 @@ PetscErrorCode ssp_attempt(Stepper *stepper, int stages, Attempt *attempt);
 /* It is stable for dt * stiffness up to this. */
 double ssp_stability(int stages);
 
-/* The Runge-Kutta-Legendre method of second order, from the stepper's slope. It ends by finding
+/* A stabilised Runge-Kutta method of second order, from the stepper's slope. It ends by finding
  * the slope of `next`. */
 PetscErrorCode super_attempt(Stepper *stepper, double stiffness, Attempt *attempt);
 /* The longest super-step there is. */
@@ -59,9 +59,3 @@ PetscErrorCode step_auto(Stepper *stepper, bool *taken);
 /* PETSc's own types. */
 PetscErrorCode other_set_up(Stepper *stepper);
 PetscErrorCode step_other(Stepper *stepper, bool *taken);
-#define TUNE(name, value)                                                                          \
-  ({                                                                                               \
-    static double v = -1e300;                                                                      \
-    if (v == -1e300) v = getenv(name) ? atof(getenv(name)) : (value);                              \
-    v;                                                                                             \
-  })

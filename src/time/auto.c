@@ -8,14 +8,22 @@
 
 enum { SSP_STAGES = 3, ORDER = 3, SHORTEST_PAUSE = 4, LONGEST_PAUSE = 512 };
 
+/* Super-steps are used from this share of the longest stable SSP step on. It is below 1 because an
+ * SSP step at its bound keeps a front rough, and the error then never lets the step grow. */
+static const double SUPER_THRESHOLD = 0.7;
+
 static double ssp_longest_dt(const Progress *progress) {
   return 0.9 * ssp_stability(SSP_STAGES) / progress->stiffness;
 }
 
+static double accurate_dt(const Stepper *stepper) {
+  return fmin(controlled_dt(stepper),
+              stepper->potential.varies ? stepper->progress.refresh_interval : INFINITY);
+}
+
 static double choose_dt(const Stepper *stepper) {
   const Progress *const progress = &stepper->progress;
-  double dt = controlled_dt(stepper);
-  if (stepper->potential.varies) dt = fmin(dt, progress->refresh_interval);
+  const double dt = accurate_dt(stepper);
   if (progress->super_stepping)
     return fmin(dt, super_longest_dt(progress->stiffness * progress->stiffness_margin));
   return fmin(dt, progress->cautious ? bounded_dt(stepper, SSP_STAGES) : ssp_longest_dt(progress));
@@ -51,17 +59,10 @@ static PetscErrorCode measure_lag(Stepper *stepper, Attempt *attempt) {
   return PETSC_SUCCESS;
 }
 
-/* The error of the extrapolation since the last evaluation, as a share of what is allowed. */
-static double lag_ratio(const Stepper *stepper, const Attempt *attempt) {
-  return TUNE("LAG", 1) * error_ratio(stepper, attempt, attempt->tally.sum.lag);
-}
-
-/* What the cap and the repairs altered. These errors are real, where the embedded estimate belongs
- * to a method of lower order, so they weigh more. */
+/* What the cap and the repairs altered, as a share of what is allowed. */
 static double alteration_ratio(const Stepper *stepper, const Attempt *attempt) {
   const StepTally *const tally = &attempt->tally;
-  const double altered =
-      TUNE("WH", 1) * attempt->dt * tally->sum.withheld + TUNE("REP", 10) * tally->sum.repaired;
+  const double altered = attempt->dt * tally->sum.withheld + tally->sum.repaired;
   const double mass = sum_over_species(tally->sum.mass);
   double error[MAX_SPECIES];
   for (int a = 0; a < MAX_SPECIES; a++)
@@ -99,18 +100,12 @@ static void leave_super_steps(Progress *progress) {
   progress->super_patience = PetscMin(LONGEST_PAUSE, 2 * progress->super_patience + SHORTEST_PAUSE);
 }
 
-/* Super-steps are tried once the error allows a step well past the diffusive bound. They cannot
- * serve -limiter everywhere, whose slope the stage kernel does not know. */
+/* Super-steps cannot serve -limiter everywhere, whose slope the stage kernel does not know. */
 static PetscErrorCode choose_method(Stepper *stepper) {
   Progress *const progress = &stepper->progress;
-  double dt = controlled_dt(stepper);
-  if (stepper->potential.varies) dt = fmin(dt, progress->refresh_interval);
-  const double gain = dt / ssp_longest_dt(progress);
-  if (progress->super_stepping) {
-    if (!(gain > TUNE("LEAVE", 1))) leave_super_steps(progress);
-    return PETSC_SUCCESS;
-  }
-  if (!(gain > TUNE("ENTER", 1.3)) || progress->super_pause > 0 || progress->cautious ||
+  const bool pays = accurate_dt(stepper) > SUPER_THRESHOLD * ssp_longest_dt(progress);
+  if (progress->super_stepping && !pays) leave_super_steps(progress);
+  if (progress->super_stepping || !pays || progress->super_pause > 0 || progress->cautious ||
       stepper->op->limiter.kind == LIMITER_EVERYWHERE)
     return PETSC_SUCCESS;
   progress->super_stepping = true;
@@ -126,15 +121,9 @@ static PetscErrorCode accept(Stepper *stepper, const Attempt *attempt, bool refr
   if (refreshes) potential_accept(&stepper->potential, progress->time);
   if (progress->super_pause > 0) progress->super_pause--;
   if (progress->super_stepping && progress->super_patience > 0) progress->super_patience--;
-  progress->stiffness_margin = fmax(TUNE("MARGIN", 1.1), 0.99 * progress->stiffness_margin);
+  progress->stiffness_margin = fmax(1.1, 0.99 * progress->stiffness_margin);
   progress->cautious = false;
   return remove_excess(stepper, attempt);
-}
-
-/* A step that was cut short, to land or to stay stable, says little about longer ones. */
-static double next_length(double planned, double taken, double ratio) {
-  const double proposed = taken * step_factor(ratio, ORDER);
-  return proposed >= 2 * taken ? fmax(planned, proposed) : proposed;
 }
 
 /* Sets the next step and the next interval of W*rho. Returns whether the attempt stands. */
@@ -149,24 +138,18 @@ static bool judge(Stepper *stepper, const Attempt *attempt, bool refreshes) {
     progress->cautious = true;
     return false;
   }
-  const double ratio = fmax(error_ratio(stepper, attempt, tally->sum.error),
-                            alteration_ratio(stepper, attempt));
-  if (TUNE("TRACE", 0))
-    printf(
-        "t=%.6g dt=%.3g st=%d sup=%d err=%.3g alt=%.3g wh=%.2g rep=%.2g lag=%.3g int=%.3g m=%.2f\n",
-        progress->time, attempt->dt, attempt->stages, (int)progress->super_stepping,
-        error_ratio(stepper, attempt, tally->sum.error),
-        alteration_ratio(stepper, attempt), tally->sum.withheld * attempt->dt, tally->sum.repaired,
-        refreshes ? lag_ratio(stepper, attempt) : -1, progress->refresh_interval,
-        progress->stiffness_margin);
-  progress->wanted_dt = next_length(progress->wanted_dt, attempt->dt, ratio);
-  if (ratio > 1 && progress->super_stepping)
-    progress->stiffness_margin = fmin(4, TUNE("MGROW", 1.2) * progress->stiffness_margin);
+  const double alteration = alteration_ratio(stepper, attempt);
+  const double ratio = fmax(step_error_ratio(stepper, attempt), alteration);
+  progress->wanted_dt = next_length(progress->wanted_dt, attempt->dt, ratio, ORDER);
+  /* Where the cap acts, neighbouring nodes differ by large factors, and the scheme is stiffer than
+   * its diffusivity says. */
+  if (progress->super_stepping && ratio > 0.5 && alteration >= 1e-3 * ratio)
+    progress->stiffness_margin = fmin(4, 1.1 * progress->stiffness_margin);
   if (ratio > 1 || !refreshes) return ratio <= 1;
-  const double lag = lag_ratio(stepper, attempt);
+  const double lag = error_ratio(stepper, attempt, tally->sum.lag);
   const double age = attempt->end_time - stepper->potential.time;
   progress->refresh_interval =
- fmin(longest_interval(stepper), next_length(progress->refresh_interval, age, lag));
+      fmin(longest_interval(stepper), next_length(progress->refresh_interval, age, lag, ORDER));
   /* Earlier steps under the same extrapolation cannot be taken back. */
   return lag <= 1 || !potential_is_fresh(&stepper->potential, progress->time);
 }

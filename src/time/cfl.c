@@ -14,8 +14,9 @@ PetscErrorCode step_cfl(Stepper *stepper, bool *taken) {
     PetscCall(attempt_finish(stepper, &attempt));
     const StepTally *const tally = &attempt.tally;
     const bool is_sound = tally->largest.not_finite == 0 && !attempt_broke_bounds(&attempt);
-    const double ratio = error_ratio(stepper, &attempt, tally->sum.error);
-    progress->wanted_dt = attempt.dt * (is_sound ? step_factor(ratio, stages) : 0.5);
+    const double ratio = step_error_ratio(stepper, &attempt);
+    progress->wanted_dt =
+        is_sound ? next_length(progress->wanted_dt, attempt.dt, ratio, stages) : attempt.dt / 2;
     if (is_sound && ratio <= 1) {
       attempt_accept(stepper, &attempt);
       *taken = true;

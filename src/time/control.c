@@ -1,14 +1,15 @@
 #include "time/control.h"
 
 /* The tolerance is relative to the mass. A solution that decays to a steady state would then be
- * followed only until it is within the tolerance, so the error must also be a small part of the
- * change, down to a floor. */
+ * followed only until it is within the tolerance. So once the change that a hundred runs would
+ * bring at the present rate is less than the mass, the tolerance is relative to that, down to a
+ * floor. */
 static double allowance(const Stepper *stepper, double dt, double mass, double change) {
   const TimeSettings *const settings = &stepper->settings;
-  double floor = TUNE("FLOOR", 1e-4) * settings->tolerance;
+  double floor = 1e-4 * settings->tolerance;
   if (settings->steady_tolerance > 0) floor = fmin(floor, 0.01 * settings->steady_tolerance * dt);
-  const double share = TUNE("ETA", 10) * settings->tolerance * (settings->end - settings->start) / dt;
-  return fmin(settings->tolerance * mass, share * change + floor * mass) + 1e-14 * mass;
+  const double to_come = 100 * (settings->end - settings->start) * change / dt;
+  return settings->tolerance * fmin(mass, to_come) + (floor + 1e-14) * mass;
 }
 
 double error_ratio(const Stepper *stepper, const Attempt *attempt, const double error[]) {
@@ -28,8 +29,24 @@ double error_ratio(const Stepper *stepper, const Attempt *attempt, const double 
   return ratio;
 }
 
-double step_factor(double ratio, int order) {
-  return fmin(2, fmax(0.2, 0.85 * pow(ratio, -1.0 / order)));
+/* Next to vacuum the limiter makes the rate jump from stage to stage. The estimate then falls only
+ * like dt, so shorter steps gain nothing. A limited step therefore also stands if it is short both
+ * for the fastest diffusion and for the change of the solution, at the square root of the tolerance
+ * as for any method of first order. */
+double step_error_ratio(const Stepper *stepper, const Attempt *attempt) {
+  const StepTally *const tally = &attempt->tally;
+  const double ratio = error_ratio(stepper, attempt, tally->sum.error);
+  if (tally->largest.limited == 0) return ratio;
+  double length = attempt->dt * tally->largest.stiffness / 10;
+  for (int a = 0; a < stepper->op->model->count; a++)
+    length = fmax(length, tally->sum.change[a] / tally->sum.mass[a]);
+  return fmin(ratio, length * length / stepper->settings.tolerance);
+}
+
+/* A step that was cut short, to land or to stay stable, says little about longer ones. */
+double next_length(double planned, double taken, double ratio, int order) {
+  const double factor = fmin(2, fmax(0.2, 0.85 * pow(ratio, -1.0 / order)));
+  return factor == 2 ? fmax(planned, 2 * taken) : factor * taken;
 }
 
 double longest_interval(const Stepper *stepper) {

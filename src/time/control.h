@@ -5,8 +5,11 @@
 /* The largest error / allowance over the species. */
 double error_ratio(const Stepper *stepper, const Attempt *attempt, const double error[]);
 
-/* The factor for the length of the next step, if the error grows like dt^order. */
-double step_factor(double ratio, int order);
+/* The same for the time error of the method itself. */
+double step_error_ratio(const Stepper *stepper, const Attempt *attempt);
+
+/* The length of the next step or interval, if the error grows like length^order. */
+double next_length(double planned, double taken, double ratio, int order);
 
 /* The longest that still shows the course of the run in its history. */
 double longest_interval(const Stepper *stepper);

@@ -1,6 +1,6 @@
-/* Euler's method, SSP-RK2 and SSP-RK3 in Shu-Osher form, with the limiter after each stage:
+/* Euler's method, SSP-RK2 and SSP-RK3 in Shu-Osher form, with the limiter after each Euler step:
  *
- *   Y_j = Y + w_j (Y_{j-1} - Y) + w_j dt L(Y_{j-1}). */
+ *   Y_j = Y + w_j ( limit(Y_{j-1} + dt L(Y_{j-1})) - Y ). */
 #include "time/attempt.h"
 
 static const struct {
@@ -18,12 +18,12 @@ PetscErrorCode ssp_attempt(Stepper *stepper, int stages, Attempt *attempt) {
     const double weight = METHODS[stages - 1].weight[j];
     const Stage stage = {.in = in,
                          .in_weight = weight,
-                         .dt = weight * attempt->dt,
+                         .dt = attempt->dt,
                          .out = j == stages - 1 ? stepper->next : stepper->work[j],
                          .capped_for = attempt->capped ? attempt->dt : 0};
     double added[MAX_SPECIES];
     PetscCall(attempt_stage(stepper, attempt, METHODS[stages - 1].time[j], stage, added));
-    for (int a = 0; a < MAX_SPECIES; a++) excess[a] = weight * excess[a] + added[a];
+    for (int a = 0; a < MAX_SPECIES; a++) excess[a] = weight * (excess[a] + added[a]);
     in = stage.out;
   }
   /* The method one order lower ends at Y + (stages - 1) (Y_{stages-1} - Y). */

@@ -1,26 +1,39 @@
-/* RKL2, the Runge-Kutta-Legendre method of Meyer, Balsara and Aslam. With s stages it is stable for
- * dt * stiffness <= (s^2 + s - 2) / 2. In increments d_j = Y_j - Y, with F the slope at Y,
+/* A stabilised Runge-Kutta method of second order, of the family of RKC and RKL2. Its stability
+ * polynomial is a_s + b_s P_s(1 + w z), with P_j the Chebyshev polynomial of the second kind scaled
+ * to P_j(1) = 1. That takes a tenth more stages than Legendre's, and damps better next to vacuum.
+ * With s stages it is stable for dt * stiffness <= 2 / w = 2 (s - 1)(s + 3) / 5. In increments
+ * d_j = Y_j - Y, with F the slope at Y,
  *
  *   d_1 = b_1 w dt F,
- *   d_j = mu_j d_{j-1} + nu_j d_{j-2} + mu_j w dt (L(Y_{j-1}) - (1 - b_{j-1}) F),
+ *   d_j = mu_j d_{j-1} + nu_j d_{j-2} + mu_j w dt (L(Y_{j-1}) - (1 - b_{j-1}) F).
  *
- * where w = 4 / (s^2 + s - 2). The stages are no convex combinations, so a cell mean can fall below
- * zero; the mass that its repair makes obeys the same recurrence, and is reported. */
+ * The stages are no convex combinations, so a cell mean can fall below zero; the mass that its
+ * repair makes obeys the same recurrence, and is reported. */
 #include "base/memory.h"
 #include "time/attempt.h"
 
-enum { MOST_STAGES = 200 };
+enum { FEWEST_STAGES = 3, MOST_STAGES = 200 };
+
+/* P_j'(1) */
+static double slope_at_one(int j) {
+  return j * (j + 2) / 3.0;
+}
+
+/* P_s''(1) / P_s'(1), which is 1 / w. */
+static double reach(int s) {
+  return (s - 1) * (s + 3) / 5.0;
+}
 
 static double b(int j) {
-  return j < 2 ? 1.0 / 3 : (j * j + j - 2.0) / (2 * j * (j + 1));
+  return reach(max_int(j, 2)) / slope_at_one(max_int(j, 2));
 }
 
 double super_longest_dt(double stiffness) {
-  return (MOST_STAGES * (MOST_STAGES + 1) - 2) / (2 * stiffness);
+  return 2 * reach(MOST_STAGES) / stiffness;
 }
 
 double super_cap(const Stepper *stepper) {
-  return TUNE("SCAP", 1) / stepper->progress.stiffness;
+  return 3 / stepper->progress.stiffness;
 }
 
 /* The slope is taken under the limiter, over a step no shorter than that of the first stage. Then
@@ -30,19 +43,18 @@ PetscErrorCode super_slope(Stepper *stepper, double time, double *state, Potenti
   const double stiffness = stepper->progress.stiffness;
   const Stage stage = {.in = state,
                        .base = state,
-                       .dt = stiffness > 0 ? TUNE("SDT", 1) / stiffness : 0,
+                       .dt = stiffness > 0 ? 1 / stiffness : 0,
                        .out = slope,
                        .potential = potential,
                        .capped_for = capped_for,
-                       .as_slope = true,
-                       .keep_negative = true};
+                       .as_slope = true};
   return operator_stage(stepper->op, time, stage, tally);
 }
 
 /* Y_1 is clipped to the bounds and serves only as a point to evaluate L at: the terms in d_1 are
  * taken from the slope itself. */
 static Stage recurrence(const Stepper *stepper, int j, double w_dt) {
-  const double mu = (2 * j - 1.0) / j * b(j) / b(j - 1), nu = -(j - 1.0) / j * b(j) / b(j - 2);
+  const double mu = 2 * j * b(j) / ((j + 1) * b(j - 1)), nu = (1 - j) * b(j) / ((j + 1) * b(j - 2));
   const double of_first = j == 2 ? mu : j == 3 ? nu : 0;
   return (Stage){.in_weight = j > 2 ? mu : 0,
                  .older_weight = j > 3 ? nu : 0,
@@ -54,8 +66,9 @@ static Stage recurrence(const Stepper *stepper, int j, double w_dt) {
 
 PetscErrorCode super_attempt(Stepper *stepper, double stiffness, Attempt *attempt) {
   const Operator *const op = stepper->op;
-  const int stages = max_int(2, (int)ceil((sqrt(9 + 8 * attempt->dt * stiffness) - 1) / 2));
-  const double w = 4.0 / (stages * (stages + 1) - 2);
+  int stages = FEWEST_STAGES;
+  while (2 * reach(stages) < attempt->dt * stiffness) stages++;
+  const double w = 1 / reach(stages);
   /* Y_j replaces Y_{j-2}, and the last one has to be `next`. */
   double *const buffers[2] = {stepper->next, stepper->work[0]};
   double excess[2][MAX_SPECIES] = {{0}};
@@ -68,7 +81,7 @@ PetscErrorCode super_attempt(Stepper *stepper, double stiffness, Attempt *attemp
     stage.out = buffers[own];
     stage.older = j > 3 ? stage.out : stepper->state;
     double added[MAX_SPECIES];
-    PetscCall(attempt_stage(stepper, attempt, b(j - 1) * w * j * (j - 1) / 2, stage, added));
+    PetscCall(attempt_stage(stepper, attempt, b(j - 1) * w * slope_at_one(j - 1), stage, added));
     for (int a = 0; a < MAX_SPECIES; a++)
       excess[own][a] =
           stage.in_weight * excess[1 - own][a] + stage.older_weight * excess[own][a] + added[a];

@@ -16,7 +16,7 @@ typedef struct {
     double density[MAX_SPECIES], mean[MAX_SPECIES], cell_mass[MAX_SPECIES];
     double negated_density;
     double not_finite; /* 0, or the larger the earlier the stage that met such a value */
-    double stop, checkpoint;
+    double limited, stop, checkpoint;
   } largest;
 } StepTally;
 
