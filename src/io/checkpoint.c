@@ -53,6 +53,8 @@ static void move_progress(Transfer transfer, const Model *model, Progress *progr
   move_real(transfer, "speed_rate", &progress->speed_rate);
   move_real(transfer, "wanted_dt", &progress->wanted_dt);
   move_real(transfer, "refresh_interval", &progress->refresh_interval);
+  move_real(transfer, "noted_stiffness", &progress->noted_stiffness);
+  move_real(transfer, "noted_dt", &progress->noted_dt);
   move_real(transfer, "stiffness_margin", &progress->stiffness_margin);
   move_count(transfer, "super_stepping", &progress->super_stepping);
   move_count(transfer, "super_pause", &progress->super_pause);

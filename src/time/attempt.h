@@ -43,6 +43,7 @@ double ssp_stability(int stages);
 /* A stabilised Runge-Kutta method of second order, from the stepper's slope. It ends by finding
  * the slope of `next`. */
 PetscErrorCode super_attempt(Stepper *stepper, double stiffness, Attempt *attempt);
+int super_stage_count(double dt, double stiffness);
 /* The longest super-step there is. */
 double super_longest_dt(double stiffness);
 /* The rate of change of `state` as a super-step needs it. */

@@ -16,6 +16,10 @@ static double ssp_longest_dt(const Progress *progress) {
   return 0.9 * ssp_stability(SSP_STAGES) / progress->stiffness;
 }
 
+static double super_stiffness(const Progress *progress) {
+  return progress->stiffness_margin * progress_stiffness(progress);
+}
+
 static double accurate_dt(const Stepper *stepper) {
   return fmin(controlled_dt(stepper),
               stepper->potential.varies ? stepper->progress.refresh_interval : INFINITY);
@@ -24,8 +28,7 @@ static double accurate_dt(const Stepper *stepper) {
 static double choose_dt(const Stepper *stepper) {
   const Progress *const progress = &stepper->progress;
   const double dt = accurate_dt(stepper);
-  if (progress->super_stepping)
-    return fmin(dt, super_longest_dt(progress->stiffness * progress->stiffness_margin));
+  if (progress->super_stepping) return fmin(dt, super_longest_dt(super_stiffness(progress)));
   return fmin(dt, progress->cautious ? bounded_dt(stepper, SSP_STAGES) : ssp_longest_dt(progress));
 }
 
@@ -96,17 +99,26 @@ static PetscErrorCode remove_excess(Stepper *stepper, const Attempt *attempt) {
 
 static void leave_super_steps(Progress *progress) {
   progress->super_stepping = false;
+  progress->noted_stiffness = 0;
   progress->super_pause = progress->super_patience;
   progress->super_patience = PetscMin(LONGEST_PAUSE, 2 * progress->super_patience + SHORTEST_PAUSE);
 }
 
-/* Super-steps cannot serve -limiter everywhere, whose slope the stage kernel does not know. */
+/* The stage kernel does not know the slope under -limiter everywhere. */
+static bool can_super_step(const Stepper *stepper) {
+  return stepper->op->limiter.kind != LIMITER_EVERYWHERE && !stepper->progress.cautious;
+}
+
 static PetscErrorCode choose_method(Stepper *stepper) {
   Progress *const progress = &stepper->progress;
-  const bool pays = accurate_dt(stepper) > SUPER_THRESHOLD * ssp_longest_dt(progress);
+  const bool is_noted = progress->noted_stiffness > progress->stiffness;
+  const double dt = accurate_dt(stepper);
+  const bool pays = is_noted ? dt / super_stage_count(dt, super_stiffness(progress)) >
+                                   0.25 * progress->noted_dt / SSP_STAGES
+                             : dt > SUPER_THRESHOLD * ssp_longest_dt(progress);
   if (progress->super_stepping && !pays) leave_super_steps(progress);
-  if (progress->super_stepping || !pays || progress->super_pause > 0 || progress->cautious ||
-      stepper->op->limiter.kind == LIMITER_EVERYWHERE)
+  if (!pays) progress->noted_stiffness = 0;
+  if (progress->super_stepping || !pays || progress->super_pause > 0 || !can_super_step(stepper))
     return PETSC_SUCCESS;
   progress->super_stepping = true;
   return super_slope(stepper, progress->time, stepper->state,
@@ -122,8 +134,31 @@ static PetscErrorCode accept(Stepper *stepper, const Attempt *attempt, bool refr
   if (progress->super_pause > 0) progress->super_pause--;
   if (progress->super_stepping && progress->super_patience > 0) progress->super_patience--;
   progress->stiffness_margin = fmax(1.1, 0.99 * progress->stiffness_margin);
+  progress->noted_stiffness *= 0.99;
   progress->cautious = false;
   return remove_excess(stepper, attempt);
+}
+
+/* Called where the error limits the step. An error as large as the change itself is a mode at the
+ * edge of stability, and so gives away a stiffness that the diffusivity does not show: that of a
+ * reaction, or of a peak as narrow as a node. The scheme is stiffer too where the cap acts, since
+ * neighbouring nodes differ by large factors there. */
+static void revise_stiffness(Stepper *stepper, const Attempt *attempt, double ratio,
+                             double alteration) {
+  Progress *const progress = &stepper->progress;
+  const StepTally *const tally = &attempt->tally;
+  const bool is_at_edge =
+      sum_over_species(tally->sum.error) > 0.5 * sum_over_species(tally->sum.change);
+  if (progress->super_stepping) {
+    if (progress->noted_stiffness > 0 && ratio > 2)
+      progress->noted_stiffness *= 1.25;
+    else if (alteration >= 1e-3 * ratio)
+      progress->stiffness_margin = fmin(4, 1.1 * progress->stiffness_margin);
+  } else if (is_at_edge && tally->largest.limited == 0 && !progress->super_pause &&
+             can_super_step(stepper)) {
+    progress->noted_stiffness = ssp_stability(SSP_STAGES) / attempt->dt;
+    progress->noted_dt = attempt->dt;
+  }
 }
 
 /* Sets the next step and the next interval of W*rho. Returns whether the attempt stands. */
@@ -141,10 +176,7 @@ static bool judge(Stepper *stepper, const Attempt *attempt, bool refreshes) {
   const double alteration = alteration_ratio(stepper, attempt);
   const double ratio = fmax(step_error_ratio(stepper, attempt), alteration);
   progress->wanted_dt = next_length(progress->wanted_dt, attempt->dt, ratio, ORDER);
-  /* Where the cap acts, neighbouring nodes differ by large factors, and the scheme is stiffer than
-   * its diffusivity says. */
-  if (progress->super_stepping && ratio > 0.5 && alteration >= 1e-3 * ratio)
-    progress->stiffness_margin = fmin(4, 1.1 * progress->stiffness_margin);
+  if (ratio > 0.5) revise_stiffness(stepper, attempt, ratio, alteration);
   if (ratio > 1 || !refreshes) return ratio <= 1;
   const double lag = error_ratio(stepper, attempt, tally->sum.lag);
   const double age = attempt->end_time - stepper->potential.time;
@@ -164,7 +196,7 @@ PetscErrorCode step_auto(Stepper *stepper, bool *taken) {
     attempt.capped = !progress->cautious;
     attempt.measured = progress->cautious ? SSP_STAGES : 0;
     if (progress->super_stepping)
-      PetscCall(super_attempt(stepper, progress->stiffness * progress->stiffness_margin, &attempt));
+      PetscCall(super_attempt(stepper, super_stiffness(progress), &attempt));
     else
       PetscCall(ssp_attempt(stepper, SSP_STAGES, &attempt));
     const bool refreshes = is_refresh_due(stepper, &attempt);

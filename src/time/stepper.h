@@ -26,12 +26,18 @@ typedef struct {
 
   double wanted_dt;
   double refresh_interval; /* of W*rho */
-  double stiffness_margin;
-  int64_t super_stepping; /* and `slope` holds the rate of change */
-  int64_t super_pause;    /* SSP steps before the next try */
-  int64_t super_patience; /* the length of the next pause */
-  int64_t cautious;       /* the next step keeps to the positivity bound of every face */
+  double noted_stiffness;  /* where it is not the diffusion that limits SSP steps; otherwise 0 */
+  double noted_dt;         /* the SSP step at which it was noted */
+  double stiffness_margin; /* the factor on the stiffness that super-steps are laid out for */
+  int64_t super_stepping;  /* and `slope` holds the rate of change */
+  int64_t super_pause;     /* SSP steps before the next try */
+  int64_t super_patience;  /* the length of the next pause */
+  int64_t cautious;        /* the next step keeps to the positivity bound of every face */
 } Progress;
+
+static inline double progress_stiffness(const Progress *progress) {
+  return fmax(progress->stiffness, progress->noted_stiffness);
+}
 
 typedef struct {
   Operator *op;

@@ -28,19 +28,25 @@ static double b(int j) {
   return reach(max_int(j, 2)) / slope_at_one(max_int(j, 2));
 }
 
+int super_stage_count(double dt, double stiffness) {
+  int stages = FEWEST_STAGES;
+  while (stages < MOST_STAGES && 2 * reach(stages) < dt * stiffness) stages++;
+  return stages;
+}
+
 double super_longest_dt(double stiffness) {
   return 2 * reach(MOST_STAGES) / stiffness;
 }
 
 double super_cap(const Stepper *stepper) {
-  return 3 / stepper->progress.stiffness;
+  return 3 / progress_stiffness(&stepper->progress);
 }
 
 /* The slope is taken under the limiter, over a step no shorter than that of the first stage. Then
  * it vanishes where the limiter holds a steady state, and the recurrence keeps that state. */
 PetscErrorCode super_slope(Stepper *stepper, double time, double *state, PotentialView potential,
                            double capped_for, double *slope, StageTally *tally) {
-  const double stiffness = stepper->progress.stiffness;
+  const double stiffness = progress_stiffness(&stepper->progress);
   const Stage stage = {.in = state,
                        .base = state,
                        .dt = stiffness > 0 ? 1 / stiffness : 0,
@@ -66,8 +72,7 @@ static Stage recurrence(const Stepper *stepper, int j, double w_dt) {
 
 PetscErrorCode super_attempt(Stepper *stepper, double stiffness, Attempt *attempt) {
   const Operator *const op = stepper->op;
-  int stages = FEWEST_STAGES;
-  while (2 * reach(stages) < attempt->dt * stiffness) stages++;
+  const int stages = super_stage_count(attempt->dt, stiffness);
   const double w = 1 / reach(stages);
   /* Y_j replaces Y_{j-2}, and the last one has to be `next`. */
   double *const buffers[2] = {stepper->next, stepper->work[0]};
