@@ -30,7 +30,6 @@
   X(SQRT, sqrt(a)) \
   X(CBRT, cbrt(a)) \
   X(EXP, exp(a)) \
-  X(LOG, log(a)) \
   X(SIN, sin(a)) \
   X(COS, cos(a)) \
   X(TAN, tan(a)) \
@@ -47,7 +46,9 @@
 
 #define OPERATION_ENUM(name, value) OP_##name,
 typedef enum {
-  FORMULA_OPERATIONS(OPERATION_ENUM) OP_CONSTANT,
+  FORMULA_OPERATIONS(OPERATION_ENUM) OP_LOG,
+  OP_FLOORED_LOG, /* LOG of AT_LEAST in one pass; only compiled programs use it */
+  OP_CONSTANT,
   OP_VARIABLE,
   OP_CALL, /* a function that a program using the library supplies */
 } Operation;

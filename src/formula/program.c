@@ -90,7 +90,7 @@ static void write_code(Program *program, const Pool *pool, const Expr roots[], c
 
 Program *program_create(Pool *pool, int result_count, const Expr results[]) {
   Expr *const roots = allocate(result_count, sizeof *roots);
-  for (int k = 0; k < result_count; k++) roots[k] = expr_expand_powers(pool, results[k]);
+  for (int k = 0; k < result_count; k++) roots[k] = expr_cheapen(pool, results[k]);
   bool *const needed = expr_needed_terms(pool, result_count, roots);
   int *const lists = allocate(3 * (size_t)pool->count, sizeof *lists);
   Allocation slots = {lists, lists + pool->count, lists + 2 * (size_t)pool->count, 0};

@@ -125,9 +125,12 @@ Expr expr_derivative(Pool *pool, Expr root, int variable) {
   return apply_rule(pool, root, differentiate, &variable);
 }
 
-static Expr expand_power(Pool *pool, Expr self, const Expr image[3], const int unused[]) {
+static Expr cheapen(Pool *pool, Expr self, const Expr image[3], const int unused[]) {
   (void)unused;
   const Term term = pool->terms[self];
+  const Term argument = pool->terms[image[0]];
+  if (term.operation == OP_LOG && argument.operation == OP_AT_LEAST)
+    return expr_binary(pool, OP_FLOORED_LOG, argument.operand[0], argument.operand[1]);
   const bool is_fixed_power = term.operation == OP_POWER && expr_is_constant(pool, image[1]);
   const double exponent = is_fixed_power ? expr_value(pool, image[1]) : NAN;
   if (!(fabs(exponent) <= 32 && fmod(2 * exponent, 1) == 0)) return expr_rebuild(pool, term, image);
@@ -140,8 +143,8 @@ static Expr expand_power(Pool *pool, Expr self, const Expr image[3], const int u
   return exponent < 0 ? expr_divide(pool, EXPR_ONE, product) : product;
 }
 
-Expr expr_expand_powers(Pool *pool, Expr root) {
-  return apply_rule(pool, root, expand_power, NULL);
+Expr expr_cheapen(Pool *pool, Expr root) {
+  return apply_rule(pool, root, cheapen, NULL);
 }
 
 static Expr switch_of(Pool *pool, Term term) {

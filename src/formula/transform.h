@@ -10,8 +10,9 @@ Expr expr_substitute(Pool *pool, Expr root, int variable, Expr replacement);
 /* Jumps contribute nothing. */
 Expr expr_derivative(Pool *pool, Expr root, int variable);
 
-/* Small whole and half powers as products and square roots, which cost far less than pow. */
-Expr expr_expand_powers(Pool *pool, Expr root);
+/* For evaluation only: small whole and half powers become products and square roots, which cost far
+ * less than pow, and a logarithm takes in the floor under its argument. */
+Expr expr_cheapen(Pool *pool, Expr root);
 
 /* The switches of a formula: it is smooth, poles and roots aside, wherever none of them changes
  * sign. Returns their number; the caller frees the list. */
