@@ -99,12 +99,6 @@ INLINE double simd_largest(Simd a) {
   return largest;
 }
 
-/* (a[1], ..., a[LANES-1], b[0]) */
-INLINE Simd simd_shift(Simd a, Simd b) {
-#define NEXT_LANE(lane) ((lane) + 1)
-  return SHUFFLE(a, b, NEXT_LANE);
-}
-
 /* Densities decay into subnormal numbers next to vacuum, which many CPUs handle a hundred times
  * slower. Between these two calls they count as zero. */
 INLINE unsigned simd_flush_subnormals(void) {

@@ -31,6 +31,7 @@ static void plan_stage(Operator *op, const Confinement *confinement) {
   }
   plan->pointwise = program_create(model->pool, plan->result_count, results);
   plan->lower = op->limiter.kind == LIMITER_NONE ? -INFINITY : 0;
+  plan->is_uniform = mesh->axis[0].uniform && mesh->axis[1].uniform;
   plan->upper = model->upper_bound;
   stage_plan_complete(plan, &mesh->layout, &mesh->metrics, &mesh->axis[0].basis);
   for (int j = -mesh->layout.ghost_rows; j < mesh->layout.cells[1] + mesh->layout.ghost_rows; j++)

@@ -33,7 +33,8 @@ typedef struct {
 
   double lower, upper; /* the limiter's bounds; infinite where there is none */
   double *open;        /* per cell, see stage_open_row: 1, or 0 for walls */
-  double *scratch;
+  bool is_uniform;
+  double *scratch, *traces;
 } StagePlan;
 
 /* Fills in what depends on the mesh alone, with all cells closed; `pointwise` and `result_count`

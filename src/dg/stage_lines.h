@@ -21,6 +21,22 @@ typedef struct {
   Simd even[(MAX_NODES + 1) / 2], odd[MAX_NODES / 2];
 } FoldedLine;
 
+/* A FoldedMatrix in every lane, so that an entry is an operand and costs no instruction. */
+typedef struct {
+  Simd even[MAX_NODES / 2][(MAX_NODES + 1) / 2], odd[(MAX_NODES + 1) / 2][MAX_NODES / 2];
+} LaneMatrix;
+
+INLINE void spread_matrix(int n, const FoldedMatrix *matrix, LaneMatrix *lanes) {
+  UNROLL
+  for (int r = 0; r < n / 2; r++) {
+    UNROLL
+    for (int s = 0; s < (n + 1) / 2; s++) {
+      lanes->even[r][s] = simd_splat(matrix->even[r][s]);
+      lanes->odd[s][r] = simd_splat(matrix->odd[s][r]);
+    }
+  }
+}
+
 INLINE FoldedLine fold_line(int n, const Simd x[]) {
   FoldedLine line;
   UNROLL
@@ -33,7 +49,7 @@ INLINE FoldedLine fold_line(int n, const Simd x[]) {
 }
 
 /* Entries r and n - 1 - r of the product. */
-INLINE void multiply_pair(int n, const FoldedMatrix *matrix, const FoldedLine *line, int r,
+INLINE void multiply_pair(int n, const LaneMatrix *matrix, const FoldedLine *line, int r,
                           Simd *near, Simd *far) {
   Simd odd = matrix->odd[r][0] * line->odd[0];
   UNROLL
@@ -49,7 +65,7 @@ INLINE void multiply_pair(int n, const FoldedMatrix *matrix, const FoldedLine *l
   *far = odd - even;
 }
 
-INLINE void multiply_line(int n, const FoldedMatrix *matrix, const Simd x[], Simd y[]) {
+INLINE void multiply_line(int n, const LaneMatrix *matrix, const Simd x[], Simd y[]) {
   const FoldedLine line = fold_line(n, x);
   UNROLL
   for (int r = 0; r < (n + 1) / 2; r++) multiply_pair(n, matrix, &line, r, &y[r], &y[n - 1 - r]);
@@ -66,33 +82,37 @@ INLINE Simd cap_speed(Simd u, Simd cap) {
 
 /* The options of a stage that the inner loops test. Where they are literals, the tests vanish. */
 typedef struct {
-  bool is_plain; /* f = g = rho, no drift, nothing to measure */
+  /* Equal cells, no drift, no local flux and nothing to measure. The lines are then worked out for
+   * h = 1, and scaled once at the end. */
+  bool is_lean;
+  bool is_linear; /* f = g = rho, and no upper bound */
   bool is_capped;
 } Variant;
+
+/* 1 / h as the lines see it. */
+INLINE Simd line_scale(Variant variant, Simd inverse_width) {
+  return variant.is_lean ? simd_splat(1) : inverse_width;
+}
 
 /* One side of a face. `u` lacks the lifted jump. */
 typedef struct {
   Simd xi, u, f, g, rho, inverse_width;
 } Trace;
 
-/* Both ends of the line that starts at offset `at` of the row. */
-INLINE void find_traces(int n, Variant variant, const StagePlan *plan, const RowView *row, int axis,
-                        size_t at, int stride, Simd inverse_width, Trace end[2]) {
+/* One end, 0 or 1, of the line that starts at offset `at` of the row. */
+INLINE Trace find_trace(int n, Variant variant, const LaneMatrix *gradient, const RowView *row,
+                        int axis, size_t at, int stride, Simd inverse_width, int side) {
   Simd xi[MAX_NODES], slope[2];
   load_line(n, row->xi + at, stride, xi);
   const FoldedLine line = fold_line(n, xi);
-  multiply_pair(n, &plan->gradient, &line, 0, &slope[0], &slope[1]);
-  UNROLL
-  for (int side = 0; side < 2; side++) {
-    const int r = side * (n - 1);
-    const size_t node = at + (size_t)r * stride;
-    const Simd rho = simd_load(row->rho + node);
-    end[side] = (Trace){xi[r], slope[side] * inverse_width, rho, rho, rho, inverse_width};
-    if (variant.is_plain) continue;
-    end[side].f = simd_load(row->f + node);
-    end[side].g = simd_load(row->g + node);
-    if (row->drift[axis]) end[side].u -= simd_load(row->drift[axis] + node);
-  }
+  multiply_pair(n, gradient, &line, 0, &slope[0], &slope[1]);
+  const size_t node = at + (size_t)side * (n - 1) * stride;
+  const Simd rho = simd_load(row->rho + node), scale = line_scale(variant, inverse_width);
+  Trace trace = {xi[side ? n - 1 : 0], slope[side] * scale, rho, rho, rho, scale};
+  if (!variant.is_linear) trace.f = simd_load(row->f + node);
+  if (!variant.is_linear) trace.g = simd_load(row->g + node);
+  if (!variant.is_lean && row->drift[axis]) trace.u -= simd_load(row->drift[axis] + node);
+  return trace;
 }
 
 /* Running sums of one species, one per lane. */
@@ -103,7 +123,10 @@ typedef struct {
 /* What the face loops share. */
 typedef struct {
   const StagePlan *plan;
-  double courant; /* |u| is capped at courant * h */
+  const LaneMatrix *gradient, *divergence;
+  Simd half_lift;
+  double courant[MAX_AXES]; /* |u| is capped at courant * h, both as the lines see them */
+  double unit[MAX_AXES];    /* of u as the lines see it */
   bool local_flux, measure;
   LaneSums sums;
 } FaceWork;
@@ -116,37 +139,37 @@ INLINE Simd smallest_sound_constant(const Trace *side, double upper) {
 /* F^ = ((f u)^- + (f u)^+ + alpha (g^+ - g^-)) / 2, with alpha = max |u|. It is grouped so that
  * rounding cannot draw mass out of an empty cell. `area` is the weight of the face node, and 0 if
  * another rank counts it. */
-INLINE void solve_face(Variant variant, FaceWork *work, Trace minus, Trace plus, Mask open,
-                       Simd area, double *jump_out, double *flux_out) {
-  const double half_lift = work->plan->lift / 2;
-  const Simd jump = simd_where(open, half_lift * (plus.xi - minus.xi));
+INLINE void solve_face(Variant variant, FaceWork *work, int axis, Trace minus, Trace plus,
+                       Mask open, Simd area, double *jump_out, double *flux_out) {
+  const Simd jump = simd_where(open, work->half_lift * (plus.xi - minus.xi));
   Simd u_minus = minus.u + jump * minus.inverse_width, u_plus = plus.u + jump * plus.inverse_width;
-  Simd alpha = simd_where(open, simd_max(simd_abs(u_minus), simd_abs(u_plus)));
-  if (!variant.is_plain && work->local_flux) {
+  Simd alpha = simd_max(simd_abs(u_minus), simd_abs(u_plus));
+  if (variant.is_capped || !variant.is_lean) alpha = simd_where(open, alpha);
+  if (!variant.is_lean && work->local_flux) {
     const Simd constant = simd_max(smallest_sound_constant(&minus, work->plan->upper),
                                    smallest_sound_constant(&plus, work->plan->upper));
     minus.g = constant * minus.rho;
     plus.g = constant * plus.rho;
   }
-  const Simd inverse_width = simd_max(minus.inverse_width, plus.inverse_width);
-  if (!variant.is_plain && work->measure) {
+  const Simd inverse_width = line_scale(variant, simd_max(minus.inverse_width, plus.inverse_width));
+  if (!variant.is_lean && work->measure) {
     const Simd ratio = simd_max(simd_where((Mask)(minus.rho > 0), minus.g / minus.rho),
                                 simd_where((Mask)(plus.rho > 0), plus.g / plus.rho));
     work->sums.speed =
         simd_max(simd_where((Mask)(area > 0), alpha * ratio * inverse_width), work->sums.speed);
   }
-  if (variant.is_capped && simd_any((Mask)(alpha * inverse_width > work->courant))) {
-    const Simd cap = work->courant / inverse_width, capped = simd_min(cap, alpha);
-    work->sums.withheld +=
-        simd_where((Mask)(area > 0), area * (alpha - capped) * (minus.g + plus.g));
+  if (variant.is_capped && simd_any((Mask)(alpha * inverse_width > work->courant[axis]))) {
+    const Simd cap = work->courant[axis] / inverse_width, capped = simd_min(cap, alpha);
+    work->sums.withheld += simd_where((Mask)(area > 0), area * work->unit[axis] * (alpha - capped) *
+                                                            (minus.g + plus.g));
     alpha = capped;
     u_minus = cap_speed(u_minus, cap);
     u_plus = cap_speed(u_plus, cap);
   }
   Simd flux = plus.f * (u_plus + alpha) + minus.f * (u_minus - alpha);
-  if (!variant.is_plain) flux += alpha * ((plus.g - plus.f) - (minus.g - minus.f));
+  if (!variant.is_linear) flux += alpha * ((plus.g - plus.f) - (minus.g - minus.f));
   simd_store(jump_out, jump);
-  simd_store(flux_out, simd_where(open, half_lift * flux));
+  simd_store(flux_out, simd_where(open, work->half_lift * flux));
 }
 
 /* The lifted face terms at the two ends of a line. */
@@ -154,28 +177,29 @@ typedef struct {
   Simd jump[2], flux[2];
 } LineEnds;
 
-/* h rho_t along one line. Returns the line's Lobatto sum of f u^2 if that is to be measured. */
+/* h rho_t / unit along one line. Returns the line's Lobatto sum of f u^2 if that is to be measured.
+ */
 INLINE Simd advance_line(int n, Variant variant, const FaceWork *work, const RowView *row, int axis,
                          size_t at, int stride, Simd inverse_width, Simd cap, const LineEnds *ends,
                          const double weight[], Simd rate[]) {
   Simd xi[MAX_NODES], u[MAX_NODES], flux[MAX_NODES], dissipation = {0};
   load_line(n, row->xi + at, stride, xi);
-  multiply_line(n, &work->plan->gradient, xi, u);
+  multiply_line(n, work->gradient, xi, u);
   u[0] += ends->jump[0];
   u[n - 1] += ends->jump[1];
   UNROLL
   for (int r = 0; r < n; r++) {
     const size_t node = at + (size_t)r * stride;
-    u[r] *= inverse_width;
-    if (!variant.is_plain && row->drift[axis]) u[r] -= simd_load(row->drift[axis] + node);
+    u[r] *= line_scale(variant, inverse_width);
+    if (!variant.is_lean && row->drift[axis]) u[r] -= simd_load(row->drift[axis] + node);
     flux[r] = simd_load(row->f + node) * (variant.is_capped ? cap_speed(u[r], cap) : u[r]);
   }
-  if (!variant.is_plain && work->measure) {
+  if (!variant.is_lean && work->measure) {
     UNROLL
     for (int r = 0; r < n; r++)
       dissipation += weight[(ptrdiff_t)r * stride / LANES] * flux[r] * u[r];
   }
-  multiply_line(n, &work->plan->divergence, flux, rate);
+  multiply_line(n, work->divergence, flux, rate);
   rate[0] -= ends->flux[0];
   rate[n - 1] += ends->flux[1];
   return dissipation;

@@ -26,6 +26,7 @@ void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *m
   plan->gradient = fold(basis, 0);
   plan->divergence = fold(basis, plan->lift);
   plan->open = allocate((size_t)layout->rows * layout->slots + MAX_LANES, sizeof(double));
+  plan->traces = allocate(5 * ((size_t)layout->slots + MAX_LANES), sizeof(double));
   plan->scratch = allocate(2 * layout->row_size * plan->result_count +
                                6 * stage_face_size(layout) * plan->species,
                            sizeof(double));
@@ -35,4 +36,5 @@ void stage_plan_destroy(StagePlan *plan) {
   program_destroy(plan->pointwise);
   free(plan->open);
   free(plan->scratch);
+  free(plan->traces);
 }

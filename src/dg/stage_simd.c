@@ -51,15 +51,33 @@ static void prepare_row(const StagePlan *plan, const Stage *stage, int j, RowVie
   }
 }
 
-INLINE Trace shift_trace(const Trace *a, const Trace *b) {
-  return (Trace){simd_shift(a->xi, b->xi),   simd_shift(a->u, b->u),
-                 simd_shift(a->f, b->f),     simd_shift(a->g, b->g),
-                 simd_shift(a->rho, b->rho), simd_shift(a->inverse_width, b->inverse_width)};
+/* The lower ends of a row's lines are laid out by slot, so that the end of the next cell is one
+ * load away. */
+INLINE void store_trace(Variant variant, double *to, size_t pitch, Trace trace) {
+  simd_store(to, trace.xi);
+  simd_store(to + pitch, trace.u);
+  simd_store(to + 2 * pitch, trace.rho);
+  if (!variant.is_linear) simd_store(to + 3 * pitch, trace.f);
+  if (!variant.is_linear) simd_store(to + 4 * pitch, trace.g);
+}
+
+INLINE Trace load_trace(Variant variant, const double *from, size_t pitch, Simd inverse_width) {
+  const Simd rho = simd_load(from + 2 * pitch);
+  return (Trace){simd_load(from),
+                 simd_load(from + pitch),
+                 variant.is_linear ? rho : simd_load(from + 3 * pitch),
+                 variant.is_linear ? rho : simd_load(from + 4 * pitch),
+                 rho,
+                 line_scale(variant, inverse_width)};
 }
 
 /* The face to the right of `slot` on line s is entry s * (slots + LANES) + LANES + slot. */
 INLINE size_t x_face(const Layout *layout, int s, size_t slot) {
   return (size_t)s * (layout->slots + LANES) + LANES + slot;
+}
+
+INLINE Mask open_faces(const double *minus, const double *plus) {
+  return (Mask)(simd_load(minus) * simd_load(plus) > 0);
 }
 
 INLINE void solve_x_faces(Shape shape, Variant variant, FaceWork *work, const RowView *row, int j,
@@ -68,23 +86,24 @@ INLINE void solve_x_faces(Shape shape, Variant variant, FaceWork *work, const Ro
   const Metrics *const metrics = plan->metrics;
   const double *const open = stage_open_row(plan, j), *const inverse = metrics->inverse_width[0];
   const size_t slots = plan->layout.slots, cell_nodes = (size_t)shape.nx * shape.ny;
+  const size_t pitch = slots + LANES;
   for (int s = 0; s < shape.ny; s++) {
     const size_t line = (size_t)s * shape.nx * LANES;
     const double area = metrics->width[1][j + plan->layout.ghost_rows] * plan->lift *
                         metrics->node_weight[(size_t)s * shape.nx];
-    Trace here[2], next[2];
-    find_traces(shape.nx, variant, plan, row, 0, line, LANES, simd_load(inverse), here);
+    for (size_t slot = 0; slot < slots; slot += LANES)
+      store_trace(variant, plan->traces + slot, pitch,
+                  find_trace(shape.nx, variant, work->gradient, row, 0, slot * cell_nodes + line,
+                             LANES, simd_load(inverse + slot), 0));
     for (size_t slot = 0; slot < slots; slot += LANES) {
-      const size_t ahead = slot + LANES < slots ? slot + LANES : slot;
-      find_traces(shape.nx, variant, plan, row, 0, ahead * cell_nodes + line, LANES,
-                  simd_load(inverse + ahead), next);
       const size_t face = x_face(&plan->layout, s, slot);
-      solve_face(variant, work, here[1], shift_trace(&here[0], &next[0]),
-                 (Mask)(simd_load(open + slot) * simd_load(open + slot + 1) > 0),
+      solve_face(variant, work, 0,
+                 find_trace(shape.nx, variant, work->gradient, row, 0, slot * cell_nodes + line,
+                            LANES, simd_load(inverse + slot), 1),
+                 load_trace(variant, plan->traces + slot + 1, pitch, simd_load(inverse + slot + 1)),
+                 open_faces(open + slot, open + slot + 1),
                  simd_where((Mask)(simd_load(metrics->owned_width + slot) > 0), simd_splat(area)),
                  faces.jump + face, faces.flux + face);
-      here[0] = next[0];
-      here[1] = next[1];
     }
   }
 }
@@ -101,15 +120,15 @@ INLINE void solve_y_faces(Shape shape, Variant variant, FaceWork *work, const Ro
   const Simd inverse_above = simd_splat(metrics->inverse_width[1][j + 2]);
   const int stride = shape.nx * LANES;
   for (size_t slot = 0; slot < (size_t)plan->layout.slots; slot += LANES) {
-    const Mask open = (Mask)(simd_load(open_below + slot) * simd_load(open_above + slot) > 0);
+    const Mask open = open_faces(open_below + slot, open_above + slot);
     const Simd width = counted * plan->lift * simd_load(metrics->owned_width + slot);
     for (size_t r = 0; r < (size_t)shape.nx; r++) {
       const size_t at = slot * shape.nx * shape.ny + r * LANES, face = slot * shape.nx + r * LANES;
-      Trace minus[2], plus[2];
-      find_traces(shape.ny, variant, plan, below, 1, at, stride, inverse_below, minus);
-      find_traces(shape.ny, variant, plan, above, 1, at, stride, inverse_above, plus);
-      solve_face(variant, work, minus[1], plus[0], open, width * metrics->node_weight[r],
-                 faces.jump + face, faces.flux + face);
+      solve_face(
+          variant, work, 1,
+          find_trace(shape.ny, variant, work->gradient, below, 1, at, stride, inverse_below, 1),
+          find_trace(shape.ny, variant, work->gradient, above, 1, at, stride, inverse_above, 0),
+          open, width * metrics->node_weight[r], faces.jump + face, faces.flux + face);
     }
   }
 }
@@ -131,18 +150,21 @@ INLINE Simd find_rate(Shape shape, Variant variant, const FaceWork *work, const 
   const size_t block = slot * shape.nx * shape.ny;
   Simd line[MAX_NODES], dissipation = {0};
   Simd inverse = simd_load(metrics->inverse_width[0] + slot);
-  Simd cap = work->courant * simd_load(metrics->width[0] + slot);
+  Simd cap =
+      work->courant[0] * (variant.is_lean ? simd_splat(1) : simd_load(metrics->width[0] + slot));
+  Simd scale = inverse * work->unit[0];
   for (int s = 0; s < shape.ny; s++) {
     const size_t face = x_face(layout, s, slot), node = (size_t)s * shape.nx;
     const LineEnds ends = load_ends(faces->sides, face - 1, faces->sides, face);
     dissipation += advance_line(shape.nx, variant, work, row, 0, block + node * LANES, LANES,
                                 inverse, cap, &ends, metrics->node_weight + node, line);
     UNROLL
-    for (int r = 0; r < shape.nx; r++) rate[node + r] = inverse * line[r];
+    for (int r = 0; r < shape.nx; r++) rate[node + r] = scale * line[r];
   }
   if (shape.ny == 1) return dissipation;
   inverse = simd_splat(metrics->inverse_width[1][j + 1]);
-  cap = simd_splat(work->courant * metrics->width[1][j + 1]);
+  cap = simd_splat(work->courant[1] * (variant.is_lean ? 1 : metrics->width[1][j + 1]));
+  scale = inverse * work->unit[1];
   for (size_t r = 0; r < (size_t)shape.nx; r++) {
     const size_t face = slot * shape.nx + r * LANES;
     const LineEnds ends = load_ends(faces->below, face, faces->above, face);
@@ -150,7 +172,7 @@ INLINE Simd find_rate(Shape shape, Variant variant, const FaceWork *work, const 
         advance_line(shape.ny, variant, work, row, 1, block + r * LANES, shape.nx * LANES, inverse,
                      cap, &ends, metrics->node_weight + r, line);
     UNROLL
-    for (size_t s = 0; s < (size_t)shape.ny; s++) rate[s * shape.nx + r] += inverse * line[s];
+    for (size_t s = 0; s < (size_t)shape.ny; s++) rate[s * shape.nx + r] += scale * line[s];
   }
   return dissipation;
 }
@@ -182,10 +204,20 @@ INLINE void sweep_row(Shape shape, Variant variant, const RowJob *job) {
   const int j = job->j;
   /* The paper's bound: dt <= h w_0 / (dimension alpha g / rho), with w_0 = 1 / lift. */
   const double bound = layout->dimension * plan->lift;
+  LaneMatrix gradient, divergence;
+  spread_matrix(shape.nx, &plan->gradient, &gradient);
+  spread_matrix(shape.nx, &plan->divergence, &divergence);
   FaceWork work = {.plan = plan,
-                   .courant = 1 / (bound * plan->roles[job->species].ratio * stage.capped_for),
+                   .gradient = &gradient,
+                   .divergence = &divergence,
+                   .half_lift = simd_splat(plan->lift / 2),
                    .local_flux = plan->roles[job->species].local_flux,
                    .measure = stage.measure};
+  for (int a = 0; a < MAX_AXES; a++) {
+    const double unit = work.unit[a] = variant.is_lean ? plan->metrics->inverse_width[a][0] : 1;
+    work.courant[a] =
+        1 / (bound * plan->roles[job->species].ratio * stage.capped_for * unit * unit);
+  }
   const RowFaces faces = row_faces(plan, job->species, j);
   if (shape.ny > 1)
     solve_y_faces(shape, variant, &work, &row, job->above, j, !job->is_lead_in, faces.above);
@@ -201,7 +233,7 @@ INLINE void sweep_row(Shape shape, Variant variant, const RowJob *job) {
                               height * simd_load(width + slot) * simd_load(open + slot)};
     Simd rate[MAX_CELL_NODES];
     const Simd dissipation = find_rate(shape, variant, &work, &row, &faces, j, slot, rate);
-    if (!variant.is_plain)
+    if (!variant.is_lean)
       work.sums.dissipation += simd_where((Mask)(place.volume > 0), place.volume * dissipation);
     update_block(shape.nx * shape.ny, variant, plan, &stage, &place, rate, job->tally);
   }
@@ -214,15 +246,17 @@ INLINE void sweep_row(Shape shape, Variant variant, const RowJob *job) {
 
 INLINE void dispatch_row(Shape shape, const RowJob *job) {
   const RowView *const row = job->row;
-  const bool is_plain = row->f == row->rho && row->g == row->rho && !row->drift[0] &&
-                        !job->stage->measure && isinf(job->plan->upper);
+  const StagePlan *const plan = job->plan;
   const bool is_capped = job->stage->capped_for > 0;
-  if (!is_plain)
-    sweep_row(shape, (Variant){false, is_capped}, job);
+  if (!plan->is_uniform || row->drift[0] || job->stage->measure ||
+      plan->roles[job->species].local_flux)
+    sweep_row(shape, (Variant){.is_capped = is_capped}, job);
+  else if (row->f != row->rho || row->g != row->rho || isfinite(plan->upper))
+    sweep_row(shape, (Variant){.is_lean = true, .is_capped = is_capped}, job);
   else if (is_capped)
-    sweep_row(shape, (Variant){true, true}, job);
+    sweep_row(shape, (Variant){true, true, true}, job);
   else
-    sweep_row(shape, (Variant){true, false}, job);
+    sweep_row(shape, (Variant){true, true, false}, job);
 }
 
 static void sweep(void (*row_kernel)(const RowJob *), const StagePlan *plan, const Stage *stage,

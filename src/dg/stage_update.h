@@ -26,7 +26,7 @@ static void note_trouble(const BlockPlace *place, Simd mean, Simd repaired_mean,
 
 /* What the limiter needs to know of the nodal values. */
 typedef struct {
-  Simd mean, least, largest;
+  Simd sum, least, largest; /* the sum shows any NaN */
 } Range;
 
 /* Shrinks each cell about its mean until its nodes lie within the bounds. A mean that is out of
@@ -36,7 +36,10 @@ static void limit_block(int count, const StagePlan *plan, const Stage *stage,
                         StageTally *tally) {
   const Simd lower = simd_splat(plan->lower), upper = simd_splat(plan->upper), one = simd_splat(1);
   const Mask alive = (Mask)(place->volume > 0);
-  const Simd mean = simd_where(alive, range.mean), held = simd_min(upper, simd_max(lower, mean));
+  Simd mean = {0};
+  for (int p = 0; p < count; p++) mean += plan->metrics->node_weight[p] * value[p];
+  mean = simd_where(alive, mean);
+  const Simd held = simd_min(upper, simd_max(lower, mean));
   const Mask too_low = (Mask)(range.least < lower), too_high = (Mask)(range.largest > upper);
   const Mask in_bounds = (Mask)(held == mean);
   const Simd constant = stage->as_slope ? mean : held;
@@ -86,7 +89,7 @@ INLINE void store_block(size_t count, Variant variant, const StagePlan *plan, co
   for (size_t p = 0; p < count; p++) {
     const Simd from = simd_load(base + p * LANES);
     Simd mixed = from + stage->in_weight * (value[p] - from);
-    if (!variant.is_plain) mixed = simd_min(simd_splat(plan->upper), mixed); /* against rounding */
+    if (!variant.is_linear) mixed = simd_min(simd_splat(plan->upper), mixed); /* against rounding */
     simd_store(out + p * LANES, simd_where(alive, mixed));
   }
 }
@@ -101,12 +104,12 @@ INLINE void update_block(int count, Variant variant, const StagePlan *plan, cons
   Range range = {simd_splat(0), simd_splat(INFINITY), simd_splat(-INFINITY)};
   UNROLL
   for (int p = 0; p < count; p++) {
-    range.mean += plan->metrics->node_weight[p] * value[p];
+    range.sum += value[p];
     range.least = simd_min(range.least, value[p]);
-    if (!variant.is_plain) range.largest = simd_max(range.largest, value[p]);
+    if (!variant.is_linear) range.largest = simd_max(range.largest, value[p]);
   }
   const Mask is_sound = (Mask)(range.least >= plan->lower) & (Mask)(range.largest <= plan->upper) &
-                        (Mask)(simd_abs(range.mean) < INFINITY);
+                        (Mask)(simd_abs(range.sum) < INFINITY);
   if (simd_any(~is_sound & (Mask)(place->volume > 0)))
     limit_block(count, plan, stage, place, range, value, rate, tally);
   store_block(count, variant, plan, stage, place, stage->as_slope ? rate : value);

@@ -73,6 +73,7 @@ static Expr build(Pool *pool, Operation operation, Expr a, Expr b, Expr c) {
   const unsigned uses = pool->terms[a].uses | pool->terms[b].uses | pool->terms[c].uses;
   if (uses) return intern(pool, (Term){.operation = operation, .operand = {a, b, c}, .uses = uses});
   const double values[3] = {expr_value(pool, a), expr_value(pool, b), expr_value(pool, c)};
+  if (operation == OP_LOG) return expr_constant(pool, log(values[0])); /* correctly rounded */
   double result;
   operation_loops_generic.loop[operation](1, &result, &values[0], &values[1], &values[2]);
   return expr_constant(pool, result);

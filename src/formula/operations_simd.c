@@ -14,23 +14,16 @@
   }
 FORMULA_OPERATIONS(DEFINE_LOOP)
 
-INLINE void take_logarithms(int count, double *result, const double *argument, Simd least) {
-  int i = 0;
-  for (; i + LANES <= count; i += LANES)
-    simd_store(result + i, simd_log(simd_max(least, simd_load(argument + i))));
-  for (; i < count; i++) result[i] = simd_log(simd_max(least, simd_splat(argument[i])))[0];
-}
-
 static void loop_LOG(int count, double *result, const double *first, const double *second,
                      const double *third) {
   (void)second, (void)third;
-  take_logarithms(count, result, first, simd_splat(-INFINITY));
+  take_logarithms(count, result, first, -INFINITY);
 }
 
 static void loop_FLOORED_LOG(int count, double *result, const double *first, const double *second,
                              const double *third) {
   (void)third;
-  take_logarithms(count, result, first, simd_splat(second[0]));
+  take_logarithms(count, result, first, second[0]);
 }
 
 #define LIST_LOOP(name, value) loop_##name,
