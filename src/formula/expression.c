@@ -68,8 +68,7 @@ Expr expr_variable(Pool *pool, int variable) {
   return intern(pool, (Term){.operation = OP_VARIABLE, .value = variable, .uses = 1U << variable});
 }
 
-/* The term as given, or its value if the operands are constant. */
-static Expr build(Pool *pool, Operation operation, Expr a, Expr b, Expr c) {
+Expr expr_ternary(Pool *pool, Operation operation, Expr a, Expr b, Expr c) {
   const unsigned uses = pool->terms[a].uses | pool->terms[b].uses | pool->terms[c].uses;
   if (uses) return intern(pool, (Term){.operation = operation, .operand = {a, b, c}, .uses = uses});
   const double values[3] = {expr_value(pool, a), expr_value(pool, b), expr_value(pool, c)};
@@ -93,26 +92,27 @@ static double split_constant(const Pool *pool, Operation operation, Expr a, Expr
 
 Expr expr_shift(Pool *pool, Expr a, double offset) {
   offset += split_constant(pool, OP_ADD, a, &a);
-  return offset == 0 ? a : build(pool, OP_ADD, expr_constant(pool, offset), a, EXPR_ZERO);
+  return offset == 0 ? a : expr_ternary(pool, OP_ADD, expr_constant(pool, offset), a, EXPR_ZERO);
 }
 
 Expr expr_scale(Pool *pool, double factor, Expr a) {
   const bool varies = !expr_is_constant(pool, a);
   factor *= split_constant(pool, OP_MULTIPLY, a, &a);
   if (factor == 0 && varies) return EXPR_ZERO;
-  return factor == 1 ? a : build(pool, OP_MULTIPLY, expr_constant(pool, factor), a, EXPR_ZERO);
+  return factor == 1 ? a
+                     : expr_ternary(pool, OP_MULTIPLY, expr_constant(pool, factor), a, EXPR_ZERO);
 }
 
 Expr expr_add(Pool *pool, Expr a, Expr b) {
   if (expr_is_constant(pool, a)) return expr_shift(pool, b, expr_value(pool, a));
   if (expr_is_constant(pool, b)) return expr_shift(pool, a, expr_value(pool, b));
-  return build(pool, OP_ADD, min_int(a, b), max_int(a, b), EXPR_ZERO);
+  return expr_ternary(pool, OP_ADD, min_int(a, b), max_int(a, b), EXPR_ZERO);
 }
 
 Expr expr_subtract(Pool *pool, Expr a, Expr b) {
   if (expr_is_constant(pool, b)) return expr_shift(pool, a, -expr_value(pool, b));
   if (a == EXPR_ZERO) return expr_scale(pool, -1, b);
-  return build(pool, OP_SUBTRACT, a, b, EXPR_ZERO);
+  return expr_ternary(pool, OP_SUBTRACT, a, b, EXPR_ZERO);
 }
 
 static bool is_quotient_by(const Pool *pool, Expr quotient, Expr denominator) {
@@ -129,7 +129,7 @@ Expr expr_multiply(Pool *pool, Expr a, Expr b) {
   factor *= split_constant(pool, OP_MULTIPLY, b, &b);
   if (is_quotient_by(pool, a, b)) return expr_scale(pool, factor, pool->terms[a].operand[0]);
   if (is_quotient_by(pool, b, a)) return expr_scale(pool, factor, pool->terms[b].operand[0]);
-  return expr_scale(pool, factor, build(pool, OP_MULTIPLY, min_int(a, b), max_int(a, b), 0));
+  return expr_scale(pool, factor, expr_ternary(pool, OP_MULTIPLY, min_int(a, b), max_int(a, b), 0));
 }
 
 Expr expr_divide(Pool *pool, Expr a, Expr b) {
@@ -140,7 +140,7 @@ Expr expr_divide(Pool *pool, Expr a, Expr b) {
     if (factor != 1 || is_exact) return expr_scale(pool, factor / divisor, a);
   }
   if (a == EXPR_ZERO && !expr_is_constant(pool, b)) return EXPR_ZERO;
-  return build(pool, OP_DIVIDE, a, b, EXPR_ZERO);
+  return expr_ternary(pool, OP_DIVIDE, a, b, EXPR_ZERO);
 }
 
 /* Even powers drop the root in r, so that r^2 is smooth to the compiler too. */
@@ -151,13 +151,14 @@ Expr expr_power(Pool *pool, Expr a, double exponent) {
     if (base.operation == OP_SQRT) exponent /= 2;
   }
   if (exponent == 0) return EXPR_ONE;
-  return exponent == 1 ? a : build(pool, OP_POWER, a, expr_constant(pool, exponent), EXPR_ZERO);
+  return exponent == 1 ? a
+                       : expr_ternary(pool, OP_POWER, a, expr_constant(pool, exponent), EXPR_ZERO);
 }
 
 Expr expr_unary(Pool *pool, Operation operation, Expr a) {
   if (operation == OP_LOG && pool->terms[a].operation == OP_SQRT)
-    return expr_scale(pool, 0.5, build(pool, OP_LOG, pool->terms[a].operand[0], 0, 0));
-  return build(pool, operation, a, EXPR_ZERO, EXPR_ZERO);
+    return expr_scale(pool, 0.5, expr_ternary(pool, OP_LOG, pool->terms[a].operand[0], 0, 0));
+  return expr_ternary(pool, operation, a, EXPR_ZERO, EXPR_ZERO);
 }
 
 Expr expr_binary(Pool *pool, Operation operation, Expr a, Expr b) {
@@ -167,12 +168,12 @@ Expr expr_binary(Pool *pool, Operation operation, Expr a, Expr b) {
   if (operation == OP_DIVIDE) return expr_divide(pool, a, b);
   if (operation == OP_POWER && expr_is_constant(pool, b))
     return expr_power(pool, a, expr_value(pool, b));
-  return build(pool, operation, a, b, EXPR_ZERO);
+  return expr_ternary(pool, operation, a, b, EXPR_ZERO);
 }
 
 Expr expr_select(Pool *pool, Expr condition, Expr yes, Expr no) {
   if (expr_is_constant(pool, condition)) return expr_value(pool, condition) != 0 ? yes : no;
-  return yes == no ? yes : build(pool, OP_SELECT, condition, yes, no);
+  return yes == no ? yes : expr_ternary(pool, OP_SELECT, condition, yes, no);
 }
 
 Expr expr_call(Pool *pool, const UserFunction *function, int order, Expr a) {

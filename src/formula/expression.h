@@ -48,6 +48,8 @@ Expr expr_constant(Pool *pool, double value);
 Expr expr_variable(Pool *pool, int variable);
 Expr expr_unary(Pool *pool, Operation operation, Expr a);
 Expr expr_binary(Pool *pool, Operation operation, Expr a, Expr b);
+/* As given, or its value if the operands are constant. */
+Expr expr_ternary(Pool *pool, Operation operation, Expr a, Expr b, Expr c);
 Expr expr_select(Pool *pool, Expr condition, Expr yes, Expr no);
 Expr expr_call(Pool *pool, const UserFunction *function, int order, Expr a);
 Expr expr_add(Pool *pool, Expr a, Expr b);

@@ -14,6 +14,8 @@
   X(SUBTRACT, a - b) \
   X(MULTIPLY, a * b) \
   X(DIVIDE, a / b) \
+  X(TIMES_SUM, a * (b + c)) \
+  X(OVER_SUM, a / (b + c)) \
   X(POWER, pow(a, b)) \
   X(LESS, a < b ? 1.0 : 0.0) \
   X(LESS_EQUAL, a <= b ? 1.0 : 0.0) \

@@ -125,6 +125,19 @@ Expr expr_derivative(Pool *pool, Expr root, int variable) {
   return apply_rule(pool, root, differentiate, &variable);
 }
 
+/* a (b + c) and a / (b + c) take one pass over the values, not two. */
+static Expr absorb_sum(Pool *pool, Expr self) {
+  const Term term = pool->terms[self];
+  const bool is_product = term.operation == OP_MULTIPLY;
+  for (int side = !is_product; (is_product || term.operation == OP_DIVIDE) && side < 2; side++) {
+    const Term sum = pool->terms[term.operand[side]];
+    if (sum.operation == OP_ADD)
+      return expr_ternary(pool, is_product ? OP_TIMES_SUM : OP_OVER_SUM, term.operand[1 - side],
+                          sum.operand[0], sum.operand[1]);
+  }
+  return self;
+}
+
 static Expr cheapen(Pool *pool, Expr self, const Expr image[3], const int unused[]) {
   (void)unused;
   const Term term = pool->terms[self];
@@ -133,7 +146,8 @@ static Expr cheapen(Pool *pool, Expr self, const Expr image[3], const int unused
     return expr_binary(pool, OP_FLOORED_LOG, argument.operand[0], argument.operand[1]);
   const bool is_fixed_power = term.operation == OP_POWER && expr_is_constant(pool, image[1]);
   const double exponent = is_fixed_power ? expr_value(pool, image[1]) : NAN;
-  if (!(fabs(exponent) <= 32 && fmod(2 * exponent, 1) == 0)) return expr_rebuild(pool, term, image);
+  if (!(fabs(exponent) <= 32 && fmod(2 * exponent, 1) == 0))
+    return absorb_sum(pool, expr_rebuild(pool, term, image));
   Expr product = fmod(exponent, 1) == 0 ? EXPR_ONE : expr_unary(pool, OP_SQRT, image[0]);
   Expr square = image[0];
   for (int rest = (int)fabs(exponent); rest; rest /= 2) {

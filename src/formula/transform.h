@@ -11,7 +11,7 @@ Expr expr_substitute(Pool *pool, Expr root, int variable, Expr replacement);
 Expr expr_derivative(Pool *pool, Expr root, int variable);
 
 /* For evaluation only: small whole and half powers become products and square roots, which cost far
- * less than pow, and a logarithm takes in the floor under its argument. */
+ * less than pow, and common pairs of operations are fused. */
 Expr expr_cheapen(Pool *pool, Expr root);
 
 /* The switches of a formula: it is smooth, poles and roots aside, wherever none of them changes
