@@ -41,7 +41,8 @@ double convolution_bytes(const Convolution *convolution) {
   const double nodes = (double)mesh_owned_cells(mesh) * mesh->layout.cell_nodes;
   if (!kernels->count) return 0;
   if (!convolution->uses_fft) return 8 * nodes * (double)mesh_node_count(mesh) * kernels->count;
-  return fft_bytes(&convolution->shape, kernels) + INDEX_BYTES_PER_NODE * nodes * kernels->species;
+  const double travelling = nodes * kernels->species * (1 - 1.0 / mesh_rank_count(mesh));
+  return fft_bytes(&convolution->shape, kernels) + INDEX_BYTES_PER_NODE * travelling;
 }
 
 PetscErrorCode convolution_add(Convolution *convolution, const double *state, double *potential) {

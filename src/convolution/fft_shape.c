@@ -17,6 +17,9 @@ static PlaneSet plane_set(const Mesh *mesh, const Kernels *kernels, bool is_shar
       else
         planes.mirror[plane] += (mesh->degree - node) * (a ? planes.per_axis[0] : 1);
     }
+  for (int plane = 0; plane < planes.count; plane++)
+    planes.flipped[plane] = plane_node(&planes, planes.mirror[plane], 1) * planes.per_axis[0] +
+                            plane_node(&planes, plane, 0);
   return planes;
 }
 
@@ -49,9 +52,9 @@ FftShape fft_shape(const Mesh *mesh, const Kernels *kernels, int ranks) {
     const bool is_padded = a < mesh->dimension && !kernels->nearest_image[a];
     shape.length[a] = is_padded ? fast_length(2 * cells + ends_differ) : cells;
   }
-  int size;
-  MPI_Comm_size(mesh->comm, &size);
-  shape.ranks = min_int(size, ranks ? ranks : useful_ranks(mesh, &shape, kernels->species));
+  shape.is_halved = kernels->all_mirrored && shape.length[1] >= COLUMN_BATCH_ENTRIES;
+  shape.ranks =
+      min_int(mesh_rank_count(mesh), ranks ? ranks : useful_ranks(mesh, &shape, kernels->species));
   return shape;
 }
 
@@ -61,5 +64,5 @@ double fft_bytes(const FftShape *shape, const Kernels *kernels) {
   const double sources = shape->sources.count, targets = shape->targets.count;
   const double copies = shape->ranks > 1 ? 3 : 2; /* lines, by_line and by_column */
   const double slabs = 8 * copies * waves * (kernels->species * (sources + targets) + 2 * sources);
-  return slabs + 8 * waves * sources * targets * kernels->count;
+  return slabs + (shape->is_halved ? 4 : 8) * waves * sources * targets * kernels->count;
 }

@@ -5,94 +5,145 @@ typedef struct {
   Simd re, im;
 } Complex;
 
-/* Splitting and joining only have to undo each other, and to agree with the stored matrices on the
- * natural order of the lanes. */
-#define EVEN_LANE(lane) (2 * (lane))
-#define ODD_LANE(lane) (2 * (lane) + 1)
-#define LOW_PAIR(lane) ((lane) / 2 + (lane) % 2 * LANES)
-#define HIGH_PAIR(lane) (LOW_PAIR(lane) + LANES / 2)
+/* Two vectors of pairs (re, im) are split without crossing halves of a register, which is slow on
+ * some CPUs. That leaves the wave numbers in the order of spectral_lane. The same shuffles join. */
+#define FIRST_OF_PAIR(lane) ((lane) / 2 * 2 + (lane) % 2 * LANES)
+#define SECOND_OF_PAIR(lane) (FIRST_OF_PAIR(lane) + 1)
+#define PAIRS_BACKWARDS(lane) (LANES - 2 - (lane) / 2 * 2 + (lane) % 2)
 
-INLINE Complex load_complex(const double *from) {
-  const Simd low = simd_load(from), high = simd_load(from + LANES);
-  return (Complex){SHUFFLE(low, high, EVEN_LANE), SHUFFLE(low, high, ODD_LANE)};
+INLINE Simd load_pairs(const double *from, int half, bool backwards) {
+  const Simd pairs = simd_load(from + (half != backwards ? LANES : 0));
+  return backwards ? SHUFFLE(pairs, pairs, PAIRS_BACKWARDS) : pairs;
 }
 
-INLINE void store_complex(double *to, Complex z) {
-  simd_store(to, SHUFFLE(z.re, z.im, LOW_PAIR));
-  simd_store(to + LANES, SHUFFLE(z.re, z.im, HIGH_PAIR));
+INLINE void store_pairs(double *to, int half, bool backwards, Simd pairs) {
+  simd_store(to + (half != backwards ? LANES : 0),
+             backwards ? SHUFFLE(pairs, pairs, PAIRS_BACKWARDS) : pairs);
+}
+
+INLINE Complex load_complex(const double *from, bool backwards) {
+  const Simd low = load_pairs(from, 0, backwards), high = load_pairs(from, 1, backwards);
+  return (Complex){SHUFFLE(low, high, FIRST_OF_PAIR), SHUFFLE(low, high, SECOND_OF_PAIR)};
+}
+
+INLINE void store_complex(double *to, Complex z, bool backwards) {
+  store_pairs(to, 0, backwards, SHUFFLE(z.re, z.im, FIRST_OF_PAIR));
+  store_pairs(to, 1, backwards, SHUFFLE(z.re, z.im, SECOND_OF_PAIR));
+}
+
+INLINE Complex conjugate(Complex z) {
+  return (Complex){z.re, -z.im};
 }
 
 INLINE Complex times(Complex a, Complex b) {
   return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
 
-INLINE Complex load_centred(const double *from, int on_face, const Complex phase[]) {
-  return on_face ? times(load_complex(from), phase[on_face]) : load_complex(from);
+/* One vector of wave numbers: (kx, ky) or, if flipped, (kx, -ky). */
+typedef struct {
+  bool is_flipped;
+  size_t at, stride;            /* within a plane, and between planes */
+  Complex phase[1 << MAX_AXES]; /* by PlaneSet.on_face */
+} Waves;
+
+INLINE size_t find_plane(const Waves *waves, const PlaneSet *planes, int plane) {
+  return waves->at + waves->stride * (waves->is_flipped ? planes->flipped[plane] : plane);
 }
 
-INLINE void store_centred(double *to, int on_face, const Complex phase[], Complex z) {
-  store_complex(to, on_face ? times(z, (Complex){phase[on_face].re, -phase[on_face].im}) : z);
+INLINE Complex load_centred(const Waves *waves, const PlaneSet *planes, int plane,
+                            const double *in) {
+  const Complex z = load_complex(in + find_plane(waves, planes, plane), waves->is_flipped);
+  return planes->on_face[plane] ? times(z, waves->phase[planes->on_face[plane]]) : z;
 }
 
-INLINE void fold_sources(const PlaneSet *planes, const double *in, size_t stride,
-                         const Complex phase[], Complex folded[]) {
+INLINE void store_centred(const Waves *waves, const PlaneSet *planes, int plane, double *out,
+                          Complex z) {
+  if (planes->on_face[plane]) z = times(z, conjugate(waves->phase[planes->on_face[plane]]));
+  store_complex(out + find_plane(waves, planes, plane), z, waves->is_flipped);
+}
+
+INLINE void fold_sources(const Waves *waves, const PlaneSet *planes, const double *in,
+                         Complex folded[]) {
   for (int s = 0; s < planes->count; s++) {
     const int mirror = planes->mirror[s];
     if (mirror < s) continue;
-    const Complex a = load_centred(in + s * stride, planes->on_face[s], phase);
+    const Complex a = load_centred(waves, planes, s, in);
     folded[s] = a;
     if (mirror == s) continue;
-    const Complex b = load_centred(in + mirror * stride, planes->on_face[s], phase);
+    const Complex b = load_centred(waves, planes, mirror, in);
     folded[s] = (Complex){a.re + b.re, a.im + b.im};
     folded[mirror] = (Complex){b.im - a.im, a.re - b.re};
   }
 }
 
-INLINE void unfold_targets(const PlaneSet *planes, const Complex folded[], const Complex phase[],
-                           double *out, size_t stride) {
+INLINE void unfold_targets(const Waves *waves, const PlaneSet *planes, const Complex folded[],
+                           double *out) {
   for (int t = 0; t < planes->count; t++) {
-    const int mirror = planes->mirror[t], on_face = planes->on_face[t];
+    const int mirror = planes->mirror[t];
     const Complex a = folded[t], b = folded[mirror];
-    if (mirror == t) store_centred(out + t * stride, on_face, phase, a);
+    if (mirror == t) store_centred(waves, planes, t, out, a);
     if (mirror <= t) continue;
-    store_centred(out + t * stride, on_face, phase, (Complex){a.re - b.im, a.im + b.re});
-    store_centred(out + mirror * stride, on_face, phase, (Complex){a.re + b.im, a.im - b.re});
+    store_centred(waves, planes, t, out, (Complex){a.re - b.im, a.im + b.re});
+    store_centred(waves, planes, mirror, out, (Complex){a.re + b.im, a.im - b.re});
   }
 }
 
-INLINE void add_product(int targets, int sources, const double *matrix, const Complex in[],
-                        Complex out[]) {
-  enum { AHEAD = 256 }; /* doubles; the hardware does not prefetch across pages */
-  for (int t = 0; t < targets; t++) {
-    Complex sum = out[t];
-    for (int s = 0; s < sources; s++, matrix += LANES) {
-      __builtin_prefetch(matrix + AHEAD);
-      sum.re += simd_load(matrix) * in[s].re;
-      sum.im += simd_load(matrix) * in[s].im;
+/* Adds to `rows` targets at once, which share the loads of the sources. */
+INLINE void add_rows(size_t rows, size_t sources, const double *matrix, const Complex in[],
+                     Complex out[]) {
+  enum { AHEAD = 512 }; /* doubles; the hardware does not prefetch across pages */
+  Complex sum[4];
+  UNROLL
+  for (size_t t = 0; t < rows; t++) sum[t] = out[t];
+  for (size_t s = 0; s < sources; s++) {
+    UNROLL
+    for (size_t n = 0; n < rows * LANES; n += 8)
+      __builtin_prefetch(matrix + s * rows * LANES + n + AHEAD);
+    UNROLL
+    for (size_t t = 0; t < rows; t++) {
+      const Simd entry = simd_load(matrix + (t * sources + s) * LANES);
+      sum[t].re += entry * in[s].re;
+      sum[t].im += entry * in[s].im;
     }
-    out[t] = sum;
   }
+  UNROLL
+  for (size_t t = 0; t < rows; t++) out[t] = sum[t];
 }
 
-static void multiply(const SpectralProduct *product) {
+INLINE void add_product(size_t targets, size_t sources, const double *matrix, const Complex in[],
+                        Complex out[]) {
+  size_t t = 0;
+  for (; t + 4 <= targets; t += 4) add_rows(4, sources, matrix + t * sources * LANES, in, out + t);
+  for (; t < targets; t++) add_rows(1, sources, matrix + t * sources * LANES, in, out + t);
+}
+
+INLINE void multiply_waves(const SpectralProduct *product, size_t k, bool is_flipped) {
   const int sources = product->sources->count, targets = product->targets->count;
   const size_t stride = product->stride;
-  Complex in[MAX_SPECIES][MAX_CELL_NODES], out[MAX_CELL_NODES], phase[1 << MAX_AXES];
-  for (size_t k = 0; k < product->count; k += LANES) {
-    phase[1] = load_complex(product->phase[0] + 2 * k);
-    phase[2] = load_complex(product->phase[1] + 2 * k);
-    phase[3] = times(phase[1], phase[2]);
+  const Complex x = load_complex(product->phase[0] + 2 * k, false);
+  Complex y = load_complex(product->phase[1] + 2 * k, false);
+  if (is_flipped) y = conjugate(y);
+  const Waves waves = {is_flipped,
+                       2 * (is_flipped ? product->height - k - (LANES - 1) : k),
+                       stride,
+                       {x, x, y, times(x, y)}};
+  Complex in[MAX_SPECIES][MAX_CELL_NODES], out[MAX_CELL_NODES];
+  for (int b = 0; b < product->species; b++)
+    fold_sources(&waves, product->sources, product->in + stride * b * sources, in[b]);
+  for (int a = 0; a < product->species; a++) {
+    for (int t = 0; t < targets; t++) out[t] = (Complex){simd_splat(0), simd_splat(0)};
     for (int b = 0; b < product->species; b++)
-      fold_sources(product->sources, product->in + stride * b * sources + 2 * k, stride, phase,
-                   in[b]);
-    for (int a = 0; a < product->species; a++) {
-      for (int t = 0; t < targets; t++) out[t] = (Complex){simd_splat(0), simd_splat(0)};
-      for (int b = 0; b < product->species; b++)
-        if (product->matrix[a][b])
-          add_product(targets, sources, product->matrix[a][b] + k * targets * sources, in[b], out);
-      unfold_targets(product->targets, out, phase, product->out + stride * a * targets + 2 * k,
-                     stride);
-    }
+      if (product->matrix[a][b])
+        add_product(targets, sources, product->matrix[a][b] + k * targets * sources, in[b], out);
+    unfold_targets(&waves, product->targets, out, product->out + stride * a * targets);
+  }
+}
+
+/* The flipped image of k = 0 is the spare entry after the column. */
+static void multiply(const SpectralProduct *product) {
+  for (size_t k = 0; k < product->count; k += LANES) {
+    multiply_waves(product, k, false);
+    if (product->height) multiply_waves(product, k, true);
   }
 }
 

@@ -11,7 +11,8 @@ typedef struct {
   bool is_shared;
   int per_axis[MAX_AXES], count;
   int extent[MAX_AXES];        /* entries along each axis; the last face adds one */
-  int mirror[MAX_CELL_NODES];  /* the plane that x -> -x maps this one to */
+  int mirror[MAX_CELL_NODES];  /* the plane that (x, y) -> (-x, -y) maps this one to */
+  int flipped[MAX_CELL_NODES]; /* the same for y alone */
   int on_face[MAX_CELL_NODES]; /* bit a: the plane lies on the faces across axis a */
 } PlaneSet;
 

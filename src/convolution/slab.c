@@ -22,7 +22,7 @@ PetscErrorCode fft_grid_create(MPI_Comm comm, const int length[], int ranks, Fft
   const bool takes_part = rank % grid->spacing == 0 && grid->rank < ranks;
   PetscCallMPI(MPI_Comm_split(comm, takes_part ? 0 : MPI_UNDEFINED, rank, &grid->comm));
   grid->column_block = divide_up(grid->columns, ranks);
-  grid->batch = min_int(grid->column_block, divide_up(64, length[1]));
+  grid->batch = min_int(grid->column_block, divide_up(COLUMN_BATCH_ENTRIES, length[1]));
   /* The extra vector keeps the planes out of each other's cache sets. */
   grid->plane_stride = (divide_up(grid->batch * length[1], MAX_LANES) + 1) * MAX_LANES;
   if (!takes_part) return PETSC_SUCCESS;
@@ -74,6 +74,8 @@ Slab slab_create(const FftGrid *grid, int planes, const int extent[], int sign) 
   slab.line_block = divide_up(slab.line_total, grid->ranks);
   if (slab.line_block > 4 * LINE_BATCH)
     slab.line_block = divide_up(slab.line_block, LINE_BATCH) * LINE_BATCH;
+  /* Columns a whole number of pages apart would fight over one cache set. */
+  if (slab.line_block % (8 * LINE_BATCH) == 0) slab.line_block += LINE_BATCH;
   if (grid->comm == MPI_COMM_NULL) return slab;
   slab.first_line = grid->rank * slab.line_block;
   slab.line_count = max_int(0, min_int(slab.line_block, slab.line_total - slab.first_line));
@@ -113,6 +115,14 @@ static inline void copy_complex(fftw_complex *to, const fftw_complex *from) {
   memcpy(to, from, sizeof *to);
 }
 
+/* The hardware does not follow a stride as long as that from column to column. */
+static inline void prefetch_lines(const fftw_complex *batch, size_t column, size_t columns,
+                                  size_t line_block) {
+  enum { AHEAD = 8, PER_CACHE_LINE = 4 };
+  for (size_t n = 0; column + AHEAD < columns && n < LINE_BATCH; n += PER_CACHE_LINE)
+    __builtin_prefetch(batch + (column + AHEAD) * line_block + n);
+}
+
 void slab_forward_rows(const Slab *slab) {
   const size_t columns = slab->grid->columns, length = slab->grid->length[0], width = slab->width;
   const size_t line_block = slab->line_block;
@@ -121,12 +131,15 @@ void slab_forward_rows(const Slab *slab) {
     for (size_t n = 0; n < count; n++)
       memcpy(slab->row_values + n * length, slab->lines + (first + n) * width,
              width * sizeof(double));
+    memset(slab->lines + first * width, 0, count * width * sizeof(double));
     fftw_execute(slab->row_plan);
     const fftw_complex *const from = slab->row_spectrum;
     fftw_complex *const to = slab->by_line + first;
-    for (size_t column = 0; column < columns; column++)
+    for (size_t column = 0; column < columns; column++) {
+      prefetch_lines(to, column, columns, line_block);
       for (size_t n = 0; n < count; n++)
         copy_complex(to + column * line_block + n, from + n * columns + column);
+    }
   }
   fftw_execute(slab->transpose);
 }
@@ -139,9 +152,11 @@ void slab_backward_rows(const Slab *slab) {
     const size_t count = min_int(LINE_BATCH, slab->line_count - first);
     const fftw_complex *const from = slab->by_line + first;
     fftw_complex *const to = slab->row_spectrum;
-    for (size_t column = 0; column < columns; column++)
+    for (size_t column = 0; column < columns; column++) {
+      prefetch_lines(from, column, columns, line_block);
       for (size_t n = 0; n < count; n++)
         copy_complex(to + n * columns + column, from + column * line_block + n);
+    }
     fftw_execute(slab->row_plan);
     for (size_t n = 0; n < count; n++)
       memcpy(slab->lines + (first + n) * width, slab->row_values + n * length,

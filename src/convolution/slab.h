@@ -11,6 +11,9 @@
 #include <complex.h>
 #include <fftw3-mpi.h>
 
+/* Shorter columns are transformed several at a time. */
+enum { COLUMN_BATCH_ENTRIES = 64 };
+
 typedef struct {
   MPI_Comm comm; /* MPI_COMM_NULL on ranks that take no part */
   int ranks, rank;
@@ -46,7 +49,7 @@ typedef struct {
 Slab slab_create(const FftGrid *grid, int planes, const int extent[], int sign);
 void slab_destroy(Slab *slab);
 
-/* lines -> by_column; collective over the FFT ranks. */
+/* lines -> by_column, leaving the lines zero; collective over the FFT ranks. */
 void slab_forward_rows(const Slab *slab);
 /* by_column -> spectrum */
 void slab_forward_columns(const Slab *slab, int batch);

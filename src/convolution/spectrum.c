@@ -1,11 +1,13 @@
 #include "convolution/spectrum.h"
 
 #include "base/memory.h"
+#include "convolution/multiply.h"
 
-Phases phases_create(const FftGrid *grid, int lanes) {
-  const int height = grid->length[1];
-  Phases phases = {.count = (size_t)divide_up(grid->batch * height, lanes) * lanes};
-  for (int a = 0; a < MAX_AXES; a++) phases.along[a] = allocate(phases.count, sizeof(fftw_complex));
+Phases phases_create(const FftGrid *grid, int lanes, bool is_halved) {
+  const int height = grid->length[1], waves = is_halved ? height / 2 + 1 : grid->batch * height;
+  Phases phases = {.count = (size_t)divide_up(waves, lanes) * lanes};
+  for (int a = 0; a < MAX_AXES; a++)
+    phases.along[a] = allocate(grid->plane_stride, sizeof(fftw_complex));
   for (int k = 0; k < grid->batch * height; k++)
     phases.along[1][k] = cexp(I * M_PI * (k % height) / height);
   phases.of_column = allocate((size_t)grid->batch_count * grid->batch, sizeof(fftw_complex));
@@ -121,7 +123,8 @@ static void store_batch(const Table *table, const Phases *phases, double *matric
     const double complex x = phases->along[0][k], y = phases->along[1][k];
     const double complex phase[] = {1, x, y, x * y};
     const fftw_complex *const entries = table->slab->spectrum + k;
-    double *const matrix = matrices + k / lanes * targets->count * row_size + k % lanes;
+    double *const matrix =
+        matrices + k / lanes * targets->count * row_size + spectral_lane(k, lanes);
     for (int s = 0; s < sources->count; s++) {
       const int mirror = sources->mirror[s];
       const double complex own = entries[(size_t)s * grid->plane_stride];

@@ -9,16 +9,17 @@ typedef struct {
   PlaneSet sources, targets;
   int length[MAX_AXES];
   int ranks;
+  bool is_halved; /* the matrices of ky serve -ky too; a batch is then a single column */
 } FftShape;
 
 /* exp(i k / 2) for the wave vectors of a batch. */
 typedef struct {
   fftw_complex *along[MAX_AXES];
   fftw_complex *of_column;
-  size_t count; /* wave vectors per batch, rounded up to whole vectors */
+  size_t count; /* wave vectors with a matrix per batch, rounded up to whole vectors */
 } Phases;
 
-Phases phases_create(const FftGrid *grid, int lanes);
+Phases phases_create(const FftGrid *grid, int lanes, bool is_halved);
 void phases_destroy(Phases *phases);
 void phases_move_to(const Phases *phases, const FftGrid *grid, int batch);
 

@@ -97,7 +97,7 @@ static void describe_time(const Stepper *stepper, Text *text) {
 void print_settings(const Settings *settings, const Stepper *stepper, int64_t closed_cells,
                     double bytes) {
   const Mesh *const mesh = stepper->op->mesh;
-  const int ranks = mesh->axis[0].ranks * mesh->axis[1].ranks;
+  const int ranks = mesh_rank_count(mesh);
   Text text = {0};
   text_append(&text, "dgflow %s", DGFLOW_VERSION);
   describe_equation(settings, &text);

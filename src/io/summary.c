@@ -110,7 +110,7 @@ void summary_format(const Summary *summary, const Mesh *mesh, const Settings *se
   add_number(&json, "solve_seconds", summary->solve_seconds);
   add_number(&json, "peak_memory_bytes", summary->peak_memory);
   add_number(&json, "nodes", (double)mesh_node_count(mesh));
-  add_number(&json, "ranks", mesh->axis[0].ranks * mesh->axis[1].ranks);
+  add_number(&json, "ranks", mesh_rank_count(mesh));
   add_string(&json, "kernel", isa_name(mesh->isa));
   add_string(&json, "version", DGFLOW_VERSION);
   close_object(&json);

@@ -28,6 +28,10 @@ double mesh_smallest_width(const Mesh *mesh) {
   return width;
 }
 
+int mesh_rank_count(const Mesh *mesh) {
+  return mesh->axis[0].ranks * mesh->axis[1].ranks;
+}
+
 int64_t mesh_node_count(const Mesh *mesh) {
   return (int64_t)mesh->axis[0].cells * mesh->axis[1].cells * mesh->layout.cell_nodes;
 }

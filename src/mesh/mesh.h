@@ -54,6 +54,7 @@ int axis_global_cell(const Axis *axis, int i);
 bool axis_is_beyond(const Axis *axis, int i);
 
 double mesh_smallest_width(const Mesh *mesh);
+int mesh_rank_count(const Mesh *mesh);
 int64_t mesh_node_count(const Mesh *mesh);
 /* Zeroed; release with free. */
 double *mesh_create_fields(const Mesh *mesh, int count);
