@@ -1,0 +1,38 @@
+import os
+
+import pytest
+
+from harness import BUILD, Solver
+from report import Section
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="also run the long checks")
+
+
+def pytest_configure():
+    """Open MPI has to run as root in CI, and more ranks than there are cores."""
+    os.environ["DGFLOW"] = str(BUILD / "dgflow")
+    os.environ |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    os.environ |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
+    os.environ |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader"}
+    os.environ |= {"OMPI_MCA_odls_base_sigkill_timeout": "0", "ASAN_OPTIONS": "detect_leaks=0"}
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("long"):
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
+
+
+@pytest.fixture
+def solver(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Solver()
+
+
+@pytest.fixture
+def section(request):
+    """Under `make verify`, what a test reports replaces its section of docs/verification.md."""
+    section = Section(publishes=request.config.getoption("long"))
+    yield section
+    section.publish()
