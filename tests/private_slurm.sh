@@ -1,0 +1,35 @@
+#!/bin/bash
+# Runs a command under a one-node SLURM of its own, which sees no network but its own loopback:
+#   unshare --net --pid --fork --kill-child --mount-proc private_slurm.sh STATE_FOLDER COMMAND...
+set -eu
+state=$1 host=$(hostname -s)
+shift
+mkdir -p "$state"/{controller,node}
+ip link set lo up
+export SLURM_CONF=$state/slurm.conf
+cat >"$SLURM_CONF" <<CONF
+ClusterName=test
+SlurmctldHost=$host(127.0.0.1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+AuthInfo=socket=$state/munge.socket,cred_expire=5
+SlurmUser=root
+ProctrackType=proctrack/linuxproc
+SelectType=select/cons_tres
+SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+StateSaveLocation=$state/controller
+SlurmdSpoolDir=$state/node
+SlurmctldPidFile=$state/controller.pid
+SlurmdPidFile=$state/node.pid
+SlurmctldLogFile=$state/controller.log
+SlurmdLogFile=$state/node.log
+NodeName=$host NodeAddr=127.0.0.1 CPUs=2
+PartitionName=all Nodes=ALL Default=YES State=UP
+CONF
+(umask 077 && head -c 128 /dev/urandom >"$state/munge.key")
+munged --force --socket="$state/munge.socket" --key-file="$state/munge.key" \
+  --pid-file="$state/munge.pid" --log-file="$state/munge.log" --seed-file="$state/munge.seed"
+slurmctld
+slurmd
+for _ in $(seq 60); do [ "$(sinfo -h -o %t 2>/dev/null)" = idle ] && break || sleep 1; done
+"$@"

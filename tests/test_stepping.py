@@ -1,0 +1,102 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from harness import HEAT, INPUTS, assert_structure, distance
+
+# Meshes and times at which three tolerances take seconds. A run that has settled has no time error
+# left to shrink, so the others end while they still move.
+SHORTENED = {
+    "attraction_m1_5": "-t_end 60",
+    "attraction_m2": "-t_end 60",
+    "attraction_m3": "-t_end 60",
+    "attraction_staircase": "-t_end 30",
+    "boson": "-t_end 1",
+    "cell_sorting": "-cells 12 -t_end 2",
+    "chemotaxis_two_species": "-cells 16 -t_end 0.5",
+    "compact_connected": "-t_end 3",
+    "compact_disconnected": "-t_end 3",
+    "dumbbell": "-cells 20 -t_end 0.2",
+    "dumbbell_shear": "-cells 20 -t_end 1",
+    "fermion": "-t_end 1",
+    "kuramoto": "-t_end 1",
+    "manufactured_2d": "-cells 10 -t_end 0.2",
+    "pks": "-cells 20 -t_end 1",
+    "pks_large": "-cells 30 -t_end 0.3",
+    "pks_supercritical": "-cells 15 -t_end 0.3",
+    "porous": "-t_end 0.5",
+    "porous_shifted": "-t_end 1",
+    "saturation": "-t_end 1",
+    "superlinear_subcritical": "-t_end 1",
+    "superlinear_supercritical": "-t_end 0.1",
+}
+
+
+@pytest.mark.parametrize("name", INPUTS)
+def test_a_tighter_tolerance_gives_a_smaller_error(solver, name):
+    options = f"@{name} {SHORTENED.get(name, '')} -stepping auto -snapshots 0"
+
+    def solve(tolerance):
+        return solver.run(f"{options} -tolerance {tolerance}", output=tolerance).final
+
+    with ThreadPoolExecutor(2) as pool:
+        reference, *others = pool.map(solve, ("1e-10", "1e-8", "1e-6", "1e-4"))
+    tight, middle, loose = (other.errors_against(reference)[0] for other in others)
+    assert tight < middle <= loose <= 1e-2 * reference.integrate(reference[None])
+
+
+@pytest.mark.parametrize("name", ["porous_shifted", "compact_connected", "boson"])
+def test_the_three_ways_agree(solver, name):
+    options = f"@{name} -t_end 1 -snapshots 0"
+    paper = solver.run(f"{options} -dt 0.002*h^2")
+    cfl, auto = (solver.run(f"{options} -stepping {way}") for way in ("cfl", "auto"))
+    for run in (cfl, auto):
+        assert_structure(run)
+        assert run.final.errors_against(paper.final)[0] <= 1e-3 * run.summary["mass"]
+
+
+def test_auto_needs_far_less_work_than_cfl(solver):
+    options = "@kuramoto -t_end 2 -snapshots 0"
+    cfl, auto = (solver.run(f"{options} -stepping {way}").summary for way in ("cfl", "auto"))
+    assert auto["rhs_evaluations"] < cfl["rhs_evaluations"] / 4
+    assert auto["convolutions"] < cfl["convolutions"] / 40
+
+
+def test_a_stiff_reaction_gets_super_steps(solver):
+    run = solver.run("-domain 0,1 -cells 5 -initial 2 -source 1e6*(1+t-rho) -exact 1+t-1e-6 -t_end 1")
+    assert run.summary["error_linf"] <= 1e-4 and run.summary["rhs_evaluations"] < 1e5
+
+
+def test_strong_diffusion_with_and_without_a_step(solver):
+    options = "-domain -3,3 -cells 30 -internal_energy rho^5/4 -initial 10*exp(-4*x^2) -t_end 1e-3"
+    chosen, cut = solver.run(options), solver.run(f"{options} -dt 0.1")
+    assert not chosen.warnings and cut.warnings.count("the step is cut") == 1
+    for run in (chosen, cut):
+        assert_structure(run, energy_slack=1e-4)
+    assert cut.final.errors_against(chosen.final)[0] <= 0.01 * chosen.summary["mass"]
+
+
+def test_fixed_steps_are_halved_for_a_negative_mean(solver):
+    run = solver.run(f"{HEAT} -initial x>0 -dt 0.05*h^2")
+    assert run.summary["rejected_steps"] > 0
+    assert_structure(run, energy_slack=None)
+
+
+def test_snapshots_hit_their_times(solver):
+    run = solver.run(f"{HEAT} -t_start 1 -t_end 2 -snapshots 7")
+    times = [snapshot.time for snapshot in run.snapshots()]
+    assert times == [1 + n / 7 for n in range(8)] and set(times) <= set(run.history["time"])
+
+
+def test_petsc_monitors_and_events(solver):
+    run = solver.run("@kuramoto -ts_monitor -ts_max_steps 3 -log_view", status="interrupted")
+    assert run.summary["steps"] == 3 and run.log.count(" TS dt ") == 4
+    assert all(f"\n{event} " in run.log for event in ("TSStep", "DGStage", "Convolution"))
+
+
+@pytest.mark.parametrize("method", ["rk -ts_rk_type 5dp", "ssp", "cn -dt 0.002"])
+def test_petsc_types(solver, method):
+    run = solver.run(f"{HEAT} -ts_type {method}")
+    assert distance(run.final["rho"], solver.run(f"{HEAT} -tolerance 1e-8").final["rho"]) <= 1e-4
+    assert np.ptp(run.history["mass"]) <= 1e-8

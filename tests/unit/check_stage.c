@@ -1,0 +1,183 @@
+/* Compares the vector kernels with the plain scheme on seeded random data, for every instruction
+ * set that this CPU runs, every degree and every variant. Prints the worst relative gaps. */
+#include "base/memory.h"
+#include "formula/parse.h"
+#include "tuned_stage.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+typedef struct {
+  const char *formulas[3]; /* H', f and g */
+  double (*potential)(double), (*f)(double), (*g)(double);
+  double upper;
+  bool has_drift;
+} TestModel;
+
+static double identity(double rho) {
+  return rho;
+}
+
+static double crowded(double rho) {
+  return rho * (1 - rho);
+}
+
+static double doubled(double rho) {
+  return 2 * rho;
+}
+
+static const TestModel MODELS[] = {
+    {{"log(rho)", "rho", "rho"}, log, identity, identity, INFINITY, false},
+    {{"log(rho)", "rho*(1 - rho)", "2*rho"}, log, crowded, doubled, 1, false},
+    {{"2*rho", "sqrt(rho)", "sqrt(rho)"}, doubled, sqrt, sqrt, INFINITY, true},
+};
+
+typedef struct {
+  double rate, entropy, step, dissipation;
+  int cases, limited;
+} Gaps;
+
+static void note(double *worst, double gap) {
+  if (!isnan(*worst) && !(gap <= *worst)) *worst = gap;
+}
+
+static double field_gap(const PlainMesh *mesh, const Field *ours, const Field *plain) {
+  double gap = 0, size = 0;
+  EACH_NODE(mesh) {
+    note(&gap, fabs(ours->at[j][i][s][r] - plain->at[j][i][s][r]));
+    note(&size, fabs(plain->at[j][i][s][r]));
+  }
+  return gap / size;
+}
+
+typedef struct {
+  PlainInput in;
+  PlainResult plain;
+  Field potential, base, older, slope, source, expected, found;
+} Data;
+
+static bool is_extreme(int i, int r, int s) {
+  return r == i % 2 && s == 0;
+}
+
+static void draw_data(const PlainMesh *mesh, const TestModel *model, Data *data) {
+  EACH_NODE(mesh) {
+    const double rho = data->in.rho.at[j][i][s][r] = is_extreme(i, r, s) ? (i % 3 ? 1e-4 : 0.9999) : 0.2 + 0.6 * drand48();
+    data->potential.at[j][i][s][r] = drand48();
+    data->in.xi.at[j][i][s][r] = model->potential(rho) + data->potential.at[j][i][s][r];
+    data->in.f.at[j][i][s][r] = model->f(rho);
+    data->in.g.at[j][i][s][r] = model->g(rho);
+    for (int a = 0; a < 2; a++) data->in.drift[a].at[j][i][s][r] = model->has_drift ? drand48() : 0;
+    data->base.at[j][i][s][r] = drand48();
+    data->older.at[j][i][s][r] = drand48();
+    data->slope.at[j][i][s][r] = drand48() - 0.5;
+  }
+}
+
+/* d/dt of the entropy = -(the integral of f |u|^2) - (the sum of alpha [g] [xi] / 2). */
+static void check_rate(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
+  const PlainMesh *const mesh = tuned->mesh;
+  stage.as_slope = true;
+  for (int measure = 0; measure < 2; measure++) {
+    stage.measure = measure;
+    const StageTally tally = tuned_run(tuned, stage, &data->found);
+    note(&gaps->rate, field_gap(mesh, &data->found, &data->plain.rate));
+    if (measure) note(&gaps->dissipation, fabs(tally.dissipation / data->plain.dissipation - 1));
+    double residual = data->plain.dissipation + data->plain.jump_dissipation;
+    EACH_NODE(mesh) {
+      residual += plain_weight(mesh, i, j, r, s) * data->in.xi.at[j][i][s][r] * data->found.at[j][i][s][r];
+    }
+    if (!stage.drift) note(&gaps->entropy, fabs(residual) / data->plain.dissipation);
+  }
+}
+
+/* The step is short enough for the means. A source pushes the extreme nodes out of bounds. */
+static void check_steps(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
+  const PlainMesh *const mesh = tuned->mesh;
+  double fastest = 0;
+  EACH_NODE(mesh) fastest = fmax(fastest, fabs(data->plain.rate.at[j][i][s][r]));
+  stage.dt = 0.02 / fastest;
+  stage.in_weight = 0.25;
+  EACH_NODE(mesh) {
+    data->source.at[j][i][s][r] = is_extreme(i, r, s) * (i % 3 ? -0.05 : 0.05) / stage.dt;
+    data->plain.rate.at[j][i][s][r] += data->source.at[j][i][s][r];
+    data->expected.at[j][i][s][r] = data->in.rho.at[j][i][s][r] + stage.dt * data->plain.rate.at[j][i][s][r];
+  }
+  plain_limit(mesh, tuned->plan.upper, &data->expected);
+  EACH_NODE(mesh) {
+    data->expected.at[j][i][s][r] = 0.75 * data->base.at[j][i][s][r] + 0.25 * data->expected.at[j][i][s][r];
+  }
+  stage.source = tuned_fields(tuned, 1, &data->source);
+  for (int is_capped = 0; is_capped < 2; is_capped++) {
+    stage.capped_for = is_capped * 1e-12; /* a cap that no speed reaches */
+    gaps->limited += tuned_run(tuned, stage, &data->found).limited;
+    note(&gaps->step, field_gap(mesh, &data->found, &data->expected));
+  }
+
+  stage.older = tuned_fields(tuned, 1, &data->older);
+  stage.slope = tuned_fields(tuned, 1, &data->slope);
+  stage.in_weight = 0.97, stage.older_weight = 0.02, stage.slope_weight = 0.05;
+  EACH_NODE(mesh) {
+    data->expected.at[j][i][s][r] =
+        0.01 * data->base.at[j][i][s][r] + 0.97 * data->in.rho.at[j][i][s][r] +
+        0.02 * data->older.at[j][i][s][r] + 0.05 * data->slope.at[j][i][s][r] +
+        stage.dt * data->plain.rate.at[j][i][s][r];
+  }
+  plain_limit(mesh, tuned->plan.upper, &data->expected);
+  tuned_run(tuned, stage, &data->found);
+  note(&gaps->step, field_gap(mesh, &data->found, &data->expected));
+}
+
+static void check_case(Isa isa, const PlainMesh *mesh, const TestModel *model, Data *data, Gaps *gaps) {
+  Pool *const pool = pool_create(isa);
+  Scope scope = {0};
+  Expr formulas[3];
+  scope_bind(&scope, "rho", expr_variable(pool, VAR_DENSITY), false);
+  for (int n = 0; n < 3; n++)
+    if (!formula_parse(pool, &scope, model->formulas[n], &formulas[n], &(ParseError){0})) abort();
+  TunedStage tuned;
+  tuned_create(mesh, pool, formulas, model->upper, &tuned);
+  draw_data(mesh, model, data);
+  plain_rate(mesh, &data->in, &data->plain);
+  const Stage stage = {.in = tuned_fields(&tuned, 1, &data->in.rho),
+                       .base = tuned_fields(&tuned, 1, &data->base),
+                       .potential = {.now = tuned_fields(&tuned, 1, &data->potential)},
+                       .drift = model->has_drift ? tuned_fields(&tuned, 2, data->in.drift) : NULL};
+  check_rate(&tuned, stage, data, gaps);
+  check_steps(&tuned, stage, data, gaps);
+  gaps->cases++;
+  tuned_destroy(&tuned);
+  free(scope.bindings);
+  pool_destroy(pool);
+}
+
+static PlainMesh draw_mesh(int dimension, int degree, bool periodic, bool graded) {
+  PlainMesh mesh = {dimension,
+                    {2 + (int)((MOST_CELLS - 1) * drand48()), dimension > 1 ? 1 + (int)(4 * drand48()) : 1},
+                    {basis_create(degree), basis_create(dimension > 1 ? degree : 0)},
+                    {{0}},
+                    periodic};
+  for (int n = 0; n < MOST_CELLS; n++) {
+    mesh.width[0][n] = graded ? 0.5 + drand48() : 0.3;
+    mesh.width[1][n] = dimension == 1 ? 1 : graded ? 0.5 + drand48() : 0.7;
+  }
+  return mesh;
+}
+
+int main(void) {
+  Data *const data = allocate(1, sizeof *data);
+  srand48(2018);
+  puts("kernel,lanes,degree,cases,limited,rate,entropy,dissipation,step");
+  for (Isa isa = ISA_GENERIC; isa < ISA_COUNT; isa++)
+    for (int degree = 1; isa_supported(isa) && degree <= MAX_DEGREE; degree++) {
+      Gaps gaps = {0};
+      for (int n = 0; n < 8 * LENGTH(MODELS); n++) {
+        const PlainMesh mesh = draw_mesh(1 + n % 2, degree, n & 2, n & 4);
+        check_case(isa, &mesh, &MODELS[n / 8], data, &gaps);
+      }
+      printf("%s,%d,%d,%d,%d,%g,%g,%g,%g\n", isa_name(isa), isa_lanes(isa), degree, gaps.cases,
+             gaps.limited, gaps.rate, gaps.entropy, gaps.dissipation, gaps.step);
+    }
+  free(data);
+  return 0;
+}
