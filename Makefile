@@ -2,7 +2,8 @@
 # make run      the Keller-Segel case, and a picture of it
 # make test     the tests                 make verify   the whole paper and the long checks
 # make bench    the speed targets         make fuzz     the parsers under libFuzzer
-# make lint     format, tidy and types    make install, make dist, make clean
+# make lint     format, tidy and types    make sanitize some tests under ASan and UBSan
+# make install, make dist, make clean
 #
 # docs/cluster.md explains PETSC_DIR, CC, HDF5_DIR and FFTW_DIR.
 
@@ -41,7 +42,7 @@ SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(filter-out tests/unit/check_%,$(wildcar
 C_FILES := $(wildcard src/*.c src/*/*.[ch] include/*/*.h tests/*/*.[ch] tools/*/*.c docs/*.c)
 PYTHON := $(BUILD)/venv/bin/python
 
-.PHONY: all programs test-programs libraries run test verify bench fuzz lint install dist clean
+.PHONY: all programs test-programs libraries run test verify bench sanitize fuzz lint install dist clean
 .SECONDARY:
 
 all:
@@ -81,8 +82,9 @@ libraries:
 	@tools/dependencies.sh install
 
 # The Python tools get an environment of their own inside the build folder.
+VENV = python3 -m venv --system-site-packages $(BUILD)/venv
 $(BUILD)/venv/has-%: tools/pyproject.toml | libraries
-	@test -x $(PYTHON) || python3 -m venv --system-site-packages $(BUILD)/venv
+	@test -x $(PYTHON) || $(VENV) >/dev/null || $(VENV) --without-pip
 	$(PYTHON) -m pip install --quiet --disable-pip-version-check --editable "tools[$*]"
 	@touch $@
 
@@ -97,6 +99,7 @@ test: libraries $(BUILD)/venv/has-test
 	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests $(TESTS)
 
 verify: libraries $(BUILD)/venv/has-test
+	@tools/dependencies.sh install-verify
 	@$(MAKE) --no-print-directory $(JOBS) test-programs
 	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests --long $(TESTS)
 
@@ -104,11 +107,18 @@ bench: libraries $(BUILD)/venv/has-bench
 	@$(MAKE) --no-print-directory $(JOBS) programs $(BUILD)/kernel_times
 	$(PYTHON) tools/bench/bench.py --build $(BUILD) $(BENCH)
 
+# The sanitized program and the fuzzers share one build.
+SANITIZED = OMPI_CC=clang MPICH_CC=clang $(MAKE) --no-print-directory $(JOBS) BUILD=$(BUILD)/fuzz \
+  CPPFLAGS="-DGENERIC_ONLY -DSMALL_CODE" ISAS=generic \
+  CFLAGS="-O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
+sanitize: libraries $(BUILD)/venv/has-test
+	@$(SANITIZED) $(BUILD)/fuzz/dgflow $(CHECKS:$(BUILD)/%=$(BUILD)/fuzz/%)
+	DGFLOW_BUILD=$(BUILD)/fuzz $(PYTHON) -m pytest \
+	  $(patsubst %,tests/test_%.py,stage convolution bad_input initial_file results)
+
 FUZZERS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 fuzz: libraries
-	@OMPI_CC=clang MPICH_CC=clang $(MAKE) --no-print-directory $(JOBS) BUILD=$(BUILD)/fuzz \
-	  CPPFLAGS=-DGENERIC_ONLY ISAS=generic $(FUZZERS:%=$(BUILD)/fuzz/%) \
-	  CFLAGS="-O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
+	@$(SANITIZED) $(FUZZERS:%=$(BUILD)/fuzz/%)
 	@set -e; for fuzzer in $(FUZZERS); do mkdir -p $(BUILD)/fuzz/$$fuzzer.corpus; \
 	  $(BUILD)/fuzz/$$fuzzer -max_total_time=$(FUZZ_SECONDS) -timeout=10 -verbosity=0 \
 	    -print_final_stats=1 -dict=tests/fuzz/words.dict -artifact_prefix=$(BUILD)/fuzz/ \

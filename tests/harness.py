@@ -33,7 +33,9 @@ class Solver:
     def command(self, options, ranks=1):
         words = []
         for word in shlex.split(options):
-            words += ["-options_file", f"{ROOT}/input/{word[1:]}.opts"] if word[0:1] == "@" else [word]
+            words += (
+                ["-options_file", f"{ROOT}/input/{word[1:]}.opts"] if word[0:1] == "@" else [word]
+            )
         return [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), str(BUILD / "dgflow"), *words]
 
     def call(self, options, ranks=1, timeout=3600, **how):

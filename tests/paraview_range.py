@@ -5,9 +5,16 @@ import sys
 
 from paraview import servermanager, simple
 
-for reader in (simple.XDMFReader(FileNames=sys.argv[1:]), simple.Xdmf3ReaderS(FileName=sys.argv[1:])):
+for reader in (
+    simple.XDMFReader(FileNames=sys.argv[1:]),
+    simple.Xdmf3ReaderS(FileName=sys.argv[1:]),
+):
     times = list(reader.TimestepValues)
     integrals = simple.IntegrateVariables(Input=reader)
     integrals.UpdatePipeline(times[-1])
     integral = servermanager.Fetch(integrals).GetPointData().GetArray("rho").GetValue(0)
-    print(json.dumps({"times": times, "range": reader.PointData["rho"].GetRange(), "integral": integral}))
+    print(
+        json.dumps(
+            {"times": times, "range": reader.PointData["rho"].GetRange(), "integral": integral}
+        )
+    )

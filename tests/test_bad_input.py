@@ -59,9 +59,13 @@ def test_refusal(solver, options, cause):
     assert not list(Path().glob("*/*"))
 
 
-@pytest.mark.parametrize("options", ["-options_file absent", "-intial 1", "-initial (", "-initial 0.9-x"])
+@pytest.mark.parametrize(
+    "options", ["-options_file absent", "-intial 1", "-initial (", "-initial 0.9-x"]
+)
 def test_one_message_from_many_ranks(solver, options):
-    assert solver.refusal(f"{HEAT} {options}", ranks=3).startswith(solver.refusal(f"{HEAT} {options}"))
+    assert solver.refusal(f"{HEAT} {options}", ranks=3).startswith(
+        solver.refusal(f"{HEAT} {options}")
+    )
 
 
 def test_no_options_point_to_the_help(solver):
@@ -80,7 +84,11 @@ def test_a_product_without_a_star_is_explained(solver):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"#" * 2_000_000, "limit of 1 MiB"), (b"\x01\x02\x03", "not a text file"), (b"-options_file f", "nested")],
+    [
+        (b"#" * 2_000_000, "limit of 1 MiB"),
+        (b"\x01\x02\x03", "not a text file"),
+        (b"-options_file f", "nested"),
+    ],
     ids=["large", "binary", "circular"],
 )
 def test_files_that_are_no_options(solver, content, cause):

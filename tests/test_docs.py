@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import BUILD, INPUTS, ROOT, distance, shell
-
 import dgflow
+from harness import BUILD, INPUTS, ROOT, distance, shell
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -19,7 +18,10 @@ def test_the_tutorial_runs(solver):
     Path("input").symlink_to(ROOT / "input")
     for language, block in re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", text):
         Path("block").write_text(block)
-        shell(f"{sys.executable if language == 'python' else 'bash -e'} block", env=os.environ | {"PATH": path})
+        shell(
+            f"{sys.executable if language == 'python' else 'bash -e'} block",
+            env=os.environ | {"PATH": path},
+        )
     assert Path("swarm.out/panel.png").exists()
     assert distance(dgflow.load("sde.out").summary["second_moment"], 0.8**2 / 2) <= 1e-4
 

@@ -21,7 +21,10 @@ def saved_by_numpy():
 SAME = {
     "csv": CSV,
     "numpy": saved_by_numpy(),
-    "matlab": "   5.0000000e-01   1.2500000e+00   2.0000000e+00\r\n   0.0000000e+00   3.1250000e+00   1.0000000e-03\r\n",
+    "matlab": (
+        "   5.0000000e-01   1.2500000e+00   2.0000000e+00\r\n   0.0000000e+00   3.1250000e+00  "
+        " 1.0000000e-03\r\n"
+    ),
     "spreadsheet": ("x1,x2,x3\r\n" + CSV.replace("\n", ",\r\n") + ",,\r\n\r\n").encode("utf-8-sig"),
     "semicolons": "sep=;\n" + CSV.replace(",", ";").replace(".", ","),
     "tabs": CSV.replace(",", "\t").encode("utf-16"),
@@ -78,7 +81,10 @@ def test_tables_that_cannot_be_trusted(solver, content, cause):
     assert cause in solver.refusal(f"{MESH} -initial_file t.csv")
 
 
-@pytest.mark.parametrize(("target", "ranks"), [("-degree 4 -cells 31,26", 3), ("-degree 1 -cells 5 -mesh_x s^2 -interaction 0", 1)])
+@pytest.mark.parametrize(
+    ("target", "ranks"),
+    [("-degree 4 -cells 31,26", 3), ("-degree 1 -cells 5 -mesh_x s^2 -interaction 0", 1)],
+)
 def test_a_snapshot_moves_to_another_mesh_with_its_mass_and_sign(solver, target, ranks):
     coarse = solver.run("@pks -cells 13,7 -t_end 0.02 -snapshots 1")
     moved = solver.run(f"@pks {target} -initial_file {coarse.snapshot_paths[1]} -t_end 0", ranks)
@@ -89,7 +95,9 @@ def test_a_snapshot_moves_to_another_mesh_with_its_mass_and_sign(solver, target,
 
 def test_a_finer_mesh_holds_the_same_polynomial(solver):
     coarse = solver.run("@heat_log -cells 5 -t_end 0.1")
-    fine = solver.run(f"@heat_log -cells 15 -degree 4 -initial_file {coarse.folder}/checkpoint.h5 -t_end 0")
+    fine = solver.run(
+        f"@heat_log -cells 15 -degree 4 -initial_file {coarse.folder}/checkpoint.h5 -t_end 0"
+    )
     assert fine.final.errors_against(coarse.final)[2] <= 1e-13
 
 

@@ -15,7 +15,9 @@ def test_the_example_builds_against_the_installed_library(solver, tmp_path):
     Path(f"st age/{tmp_path}/usr").rename("usr")
     flags = "$(PKG_CONFIG_PATH=usr/lib/pkgconfig pkg-config --cflags --libs dgflow)"
     shell(f"mpicc -Wall -Werror usr/share/dgflow/example.c {flags} -o example")
-    peak, time = map(float, re.search(r"peak is (\S+) at t = (\S+)", shell("mpirun -n 2 ./example")).groups())
+    peak, time = map(
+        float, re.search(r"peak is (\S+) at t = (\S+)", shell("mpirun -n 2 ./example")).groups()
+    )
     typed = solver.run(
         f"-domain -3,3 -cells 60 -internal_potential 1.5*rho^2 -initial max(1-x^2,0) -t_end {time}"
     )
@@ -42,21 +44,26 @@ def test_a_release_installs_and_runs(solver, tmp_path, source):
         package = "./source/tools"
     shell(f"env -u MAKEFLAGS make -C source install PREFIX={tmp_path}/usr")
     shell(f"{sys.executable} -m venv env; env/bin/pip install -q {package}; rm -rf source")
-    shell("usr/bin/dgflow -options_file usr/share/dgflow/input/pks.opts; env/bin/dgflow-plot pks.out")
+    shell(
+        "usr/bin/dgflow -options_file usr/share/dgflow/input/pks.opts; env/bin/dgflow-plot pks.out"
+    )
     assert abs(dgflow.load("pks.out").summary["max"] / 4.7228 - 1) <= 1e-3
     assert Path("pks.out/panel.png").exists()
 
 
 @pytest.mark.long
 def test_the_source_compiles_against_mpich(solver):
-    """The distribution's PETSc is tied to Open MPI, so its check of the MPI in use is turned off."""
+    """The distribution's PETSc insists on Open MPI, so that check is turned off."""
     shell("apt-get download -qq libmpich-dev; dpkg -x libmpich-dev*.deb mpich")
     (header,) = Path("mpich").resolve().rglob("mpi.h")
     Path("petsc.h").write_text(
         "#include <petscconf.h>\n#undef PETSC_HAVE_OMPI_MAJOR_VERSION\n#undef PETSC_HAVE_OPENMPI\n"
         "#include <mpi.h>\n#define PETSC_HAVE_MPICH_NUMVERSION MPICH_NUMVERSION\n"
     )
-    flags = f"-I{header.parent} -include {Path('petsc.h').resolve()} $(tools/dependencies.sh cflags | tr '\\n' ' ')"
+    flags = (
+        f"-I{header.parent} "
+        f"-include {Path('petsc.h').resolve()} $(tools/dependencies.sh cflags | tr '\\n' ' ')"
+    )
     errors = shell(
         f"gcc -std=c11 -D_GNU_SOURCE -Isrc -Iinclude {flags} -Wall -Werror -fsyntax-only "
         "src/main.c src/*/*.c 2>&1",

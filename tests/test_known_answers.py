@@ -110,7 +110,8 @@ def test_fermions_that_start_close_to_one(solver, mesh, stepping):
 
 def test_dense_fermions_reach_fermi_dirac(solver):
     run = solver.run(
-        "-domain -8,8 -cells 64 -degree 3 -mobility rho*(1-rho) -internal_potential log(rho/(1-rho)) "
+        "-domain -8,8 -cells 64 -degree 3 -mobility rho*(1-rho) "
+        "-internal_potential log(rho/(1-rho)) "
         "-confinement x^2/2 -upper_bound 1 -initial 0.9999/(1+exp(4*(abs(x-1)-3))) -t_end 2000"
     )
     (x,) = run.final.positions
@@ -121,9 +122,8 @@ def test_dense_fermions_reach_fermi_dirac(solver):
 def test_rotating_ornstein_uhlenbeck(solver):
     """The mean spirals in while the variance relaxes; the rotation speeds up with time."""
     variance, angle = "(1-0.5*exp(-2*t))", "(t+t^2)"
-    gaussian = (
-        f"exp(-((x-exp(-t)*cos({angle}))^2+(y-exp(-t)*sin({angle}))^2)/(2*{variance}))/(2*pi*{variance})"
-    )
+    squared = f"((x-exp(-t)*cos({angle}))^2+(y-exp(-t)*sin({angle}))^2)"
+    gaussian = f"exp(-{squared}/(2*{variance}))/(2*pi*{variance})"
     run = solver.run(
         "-domain -6,6,-6,6 -cells 24 -degree 4 -internal_potential log(rho) -confinement r^2/2 "
         f"-drift_x -(1+2*t)*y -drift_y (1+2*t)*x -initial {gaussian} -exact {gaussian} -t_end 1"

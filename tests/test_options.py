@@ -32,7 +32,9 @@ SAME = {
     "UTF-16 big-endian": CLEAN.encode("utf-16-be"),
     "CR": CLEAN.replace("\n", "\r"),
     "no-break space": CLEAN.replace(" ", "\u00a0"),
-    "Windows-1252": ("# caf\u00e9\n" + CLEAN.replace("-cells ", "\u2013cells\u00a0")).encode("cp1252"),
+    "Windows-1252": ("# caf\u00e9\n" + CLEAN.replace("-cells ", "\u2013cells\u00a0")).encode(
+        "cp1252"
+    ),
     "Unicode minus": CLEAN.replace("-", "\u2212"),
     "curly quotes": re.sub('"(.*)"', "\u201c\\1\u201d", CLEAN),
     "single quotes": CLEAN.replace('"', "'"),
@@ -110,7 +112,9 @@ def test_formulas(solver, formula, function):
 
 def test_the_energy_is_differentiated(solver):
     energy = "cosh(rho)+rho^2.5+rho*log(rho/(1+rho))+rho*atan(rho)+exp(rho)"
-    final = solver.run(f"-domain 0,1 -cells 5 -initial 1+x -internal_energy {energy} -t_end 0").final
+    final = solver.run(
+        f"-domain 0,1 -cells 5 -initial 1+x -internal_energy {energy} -t_end 0"
+    ).final
     r = final["rho"]
     expected = np.sinh(r) + 2.5 * r**1.5 + np.log(r / (1 + r)) + 1 / (1 + r) + np.exp(r)
     assert distance(final["xi"], expected + np.arctan(r) + r / (1 + r**2)) <= 1e-14
@@ -136,6 +140,8 @@ def test_version_names_the_libraries(solver):
 def test_help_and_the_options_page_agree(solver):
     page = solver.call("-help").stdout
     in_help = dict(re.findall(r"(?m)^  -(\w+) .*?(?:\[(\S+)\])?$", page))
-    rows = re.findall(r"(?m)^\| `-(\w+)[^`]*` \|.*\| ?(.*?) ?\|$", (ROOT / "docs/options.md").read_text())
+    rows = re.findall(
+        r"(?m)^\| `-(\w+)[^`]*` \|.*\| ?(.*?) ?\|$", (ROOT / "docs/options.md").read_text()
+    )
     assert len(page.splitlines()) < 100 and set(in_help) == {key for key, _ in rows}
     assert all(default == f"`{in_help[key]}`" for key, default in rows if in_help[key])

@@ -35,7 +35,8 @@ def distance_to_family(snapshot, profile, least):
 
 def test_porous_medium(solver, section):
     text = (
-        "`porous.opts` and `porous_shifted.opts`. The fits end before the energy is as close to its "
+        "`porous.opts` and `porous_shifted.opts`. The fits end before the energy is as close "
+        "to its "
         "limit as 40 cells allow; after that the slope wavers as the front crosses cells."
     )
     section.begin("Porous medium", text)
@@ -61,7 +62,10 @@ def test_bosons_and_fermions(solver, section):
     )
     section.begin("Bosons and fermions", text)
     panels = section.figure("gases", 2)
-    for name, kappa, rate, axes in (("boson", 1, 2.51, panels[0]), ("fermion", -1, 1.51, panels[1])):
+    for name, kappa, rate, axes in (
+        ("boson", 1, 2.51, panels[0]),
+        ("fermion", -1, 1.51, panels[1]),
+    ):
         run = solver.run(f"@{name}")
         assert_structure(run)
         draw_decay(axes, run.history, (1, 6))
@@ -69,11 +73,16 @@ def test_bosons_and_fermions(solver, section):
             run.final, lambda beta, x, k=kappa: 1 / (beta * np.exp(x**2 / 2) - k), 1.01
         )
         section.check(f"{name}: L1 distance to the steady state", gap, 0, 1e-5)
-        section.check(f"{name}: decay rate", fit_decay(run.history, (1, 6)).rate, rate - 0.1, rate + 0.1)
+        section.check(
+            f"{name}: decay rate", fit_decay(run.history, (1, 6)).rate, rate - 0.1, rate + 0.1
+        )
 
 
 def test_superlinear_drift(solver, section):
-    section.begin("Superlinear boson drift", "`superlinear_subcritical.opts` and `superlinear_supercritical.opts`")
+    section.begin(
+        "Superlinear boson drift",
+        "`superlinear_subcritical.opts` and `superlinear_supercritical.opts`",
+    )
     below, above = solver.run("@superlinear_subcritical"), solver.run("@superlinear_supercritical")
     for run, axes in zip((below, above), section.figure("superlinear", 2), strict=True):
         assert_structure(run)
@@ -83,14 +92,21 @@ def test_superlinear_drift(solver, section):
     )
     assert "collapse_time" not in below.summary
     section.check("M = 1: L1 distance to the steady state", gap, 0, 1e-5)
-    section.check("M = 10: growth of the peak", above.summary["max"] / above.history["max"][0], 10, np.inf)
+    section.check(
+        "M = 10: growth of the peak", above.summary["max"] / above.history["max"][0], 10, np.inf
+    )
     peak = above.final.positions[0][above.final["rho"].argmax()]
     section.check("M = 10: place of the peak", peak, -0.05, 0.05)
-    section.check("M = 10: time at which it outgrows the mesh", above.summary["collapse_time"], 0.1, 0.16)
+    section.check(
+        "M = 10: time at which it outgrows the mesh", above.summary["collapse_time"], 0.1, 0.16
+    )
 
 
 def test_gaussian_attraction(solver, section):
-    section.begin("Gaussian attraction", "`attraction_m1_5.opts`, `attraction_m2.opts` and `attraction_m3.opts`, to t = 1800")
+    section.begin(
+        "Gaussian attraction",
+        "`attraction_m1_5.opts`, `attraction_m2.opts` and `attraction_m3.opts`, to t = 1800",
+    )
     steepness = []
     for m, axes in zip(("1.5", "2", "3"), section.figure("attraction", 3), strict=True):
         run = solver.run(f"@attraction_m{m.replace('.', '_')}")
@@ -121,12 +137,16 @@ def test_staircase(solver, section):
 def test_compact_kernel(solver, section):
     text = (
         "`compact_connected.opts` and `compact_disconnected.opts`. The spread of xi is relative to "
-        "its whole range. A ripple of a few 1e-4 belongs to the scheme: the paper's steps leave the "
+        "its whole range. A ripple of a few 1e-4 belongs to the scheme: the paper's steps "
+        "leave the "
         "same."
     )
     section.begin("Compact kernel", text)
     panels = section.figure("compact", 2)
-    for name, counts, axes in (("connected", (1, 1), panels[0]), ("disconnected", (2, 3), panels[1])):
+    for name, counts, axes in (
+        ("connected", (1, 1), panels[0]),
+        ("disconnected", (2, 3), panels[1]),
+    ):
         run = solver.run(f"@compact_{name}")
         assert_structure(run)
         draw_profiles(axes, [run.snapshot(n) for n in (0, 2, 20)])
@@ -138,7 +158,8 @@ def test_compact_kernel(solver, section):
 
 def test_dumbbell(solver, section):
     text = (
-        "`dumbbell.opts`. At the paper's last time, t = 0.6, the bumps form one ridge with a shallow "
+        "`dumbbell.opts`. At the paper's last time, t = 0.6, the bumps form one ridge with a "
+        "shallow "
         "dip. The dip is gone at t = 0.8."
     )
     section.begin("FENE dumbbell", text)
@@ -167,7 +188,9 @@ def test_keller_segel(solver, section):
     assert run.summary["rhs_evaluations"] <= 12000 and run.summary["convolutions"] <= 2000
     section.check("relative error of the mass", distance(history["mass"], mass), 0, 1e-12)
     section.check("least nodal value", history["min"].min(), 0, 0)
-    section.check("largest change of the energy between rows", np.diff(history["energy"]).max(), -np.inf, 0)
+    section.check(
+        "largest change of the energy between rows", np.diff(history["energy"]).max(), -np.inf, 0
+    )
     section.check("peak at t = 20", run.summary["max"], 4.7228 * 0.999, 4.7228 * 1.001)
     section.check("energy at t = 20", run.summary["energy"], -0.37095 - 2e-4, -0.37095 + 2e-4)
 

@@ -21,7 +21,11 @@ def assert_same(run, serial, tolerance=1e-11):
     ("options", "counts"),
     [
         (f"{MODEL} -cells 13,7", (2, 3, 4, 6)),
-        (f"{MODEL} -cells 13,7 -mesh_x s*(1+s)/2 -mesh_y sin(s)/sin(1) -convolution quadrature -interaction exp(-r^2)", (2, 3, 4, 6)),
+        (
+            f"{MODEL} -cells 13,7 -mesh_x s*(1+s)/2 -mesh_y sin(s)/sin(1) "
+            "-convolution quadrature -interaction exp(-r^2)",
+            (2, 3, 4, 6),
+        ),
         (f"{MODEL} -cells 5,40 -boundary periodic -degree 3", (2, 4)),
         (f"{MODEL} -cells 5,3", (2, 3, 4, 5, 6)),
         (f"{MODEL} -cells 7,1", (2, 3, 4, 5, 6)),
@@ -51,7 +55,9 @@ def test_keller_segel_on_many_ranks(solver, ranks):
     assert_same(solver.run(options, ranks), solver.run(options))
 
 
-@pytest.mark.parametrize(("ranks", "end"), [(3, 0.5), pytest.param(256, 1e-5, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("ranks", "end"), [(3, 0.5), pytest.param(256, 1e-5, marks=pytest.mark.long)]
+)
 def test_auto_stepping_agrees_within_its_tolerance(solver, ranks, end):
     options = f"@pks -t_end {end} -snapshots 0"
     serial, parallel = solver.run(options).final, solver.run(options, ranks).final

@@ -12,7 +12,9 @@ from harness import assert_structure
 def random_options(seed):
     pick, real = random.Random(seed).choice, random.Random(-seed - 1).uniform
     d = pick([1, 1, 2])
-    mobility = pick(["rho", "rho", "rho*(1+rho)", "rho^2", "rho/(1+rho^2)", "rho*(1-rho/3) -upper_bound 3"])
+    mobility = pick(
+        ["rho", "rho", "rho*(1+rho)", "rho^2", "rho/(1+rho^2)", "rho*(1-rho/3) -upper_bound 3"]
+    )
     energy = pick(["0", "rho*log(rho)", "rho^2", "rho^1.5", "rho^4", "rho*log(rho)+rho^3"])
     well = pick(["0", "r^2", "sin(3*x)", "abs(x-0.2)", "-x"])
     kernel = pick(["0", "0", "exp(-r^2)", "max(1-r,0)", "log(r)", "r", "r^2"])

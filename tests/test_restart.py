@@ -50,7 +50,9 @@ def test_a_restart_equals_the_unbroken_run_bit_for_bit(solver, options, ranks):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_restart_on_other_ranks(solver, ranks, stepping, tolerance):
     unbroken = solver.run(f"{PKS} {stepping}", 2)
-    half = solver.run(f"{PKS} {stepping} -ts_max_steps {unbroken.summary['steps'] // 2}", 2, "interrupted")
+    half = solver.run(
+        f"{PKS} {stepping} -ts_max_steps {unbroken.summary['steps'] // 2}", 2, "interrupted"
+    )
     resumed = solver.run(f"-restart {half.folder}", ranks)
     assert distance(resumed.final["rho"], unbroken.final["rho"]) <= tolerance
 
@@ -59,7 +61,9 @@ def test_a_later_end_extends_a_finished_run(solver):
     solver.run(f"{HEAT} -dt 1e-4 -snapshots 4", output="out")
     assert solver.call("-restart out -t_end 0.2").returncode == 0
     run, whole = dgflow.load("out"), solver.run(f"{HEAT} -dt 1e-4 -t_end 0.2")
-    assert distance([s.time for s in run.snapshots()], [0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2]) < 1e-15
+    assert (
+        distance([s.time for s in run.snapshots()], [0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2]) < 1e-15
+    )
     assert np.all(np.diff(run.history["time"]) > 0)
     assert distance(run.final["rho"], whole.final["rho"]) <= 1e-13
 
@@ -105,11 +109,15 @@ def test_flipped_bits_are_refused_or_harmless(solver):
         damaged = bytearray(intact)
         damaged[draw.randrange(len(intact))] ^= 1 << draw.randrange(8)
         Path("damaged.h5").write_bytes(damaged)
-        done = solver.call(f"-restart damaged.h5 -output out_{trial}", 2 if trial % 8 == 0 else 1, 60)
+        done = solver.call(
+            f"-restart damaged.h5 -output out_{trial}", 2 if trial % 8 == 0 else 1, 60
+        )
         if done.returncode == 0:
             assert distance(dgflow.load(f"out_{trial}").final["rho"], expected.final["rho"]) <= 1e-9
         else:
-            assert done.returncode == 2 and done.stderr.count("damaged.h5 is damaged") == 1, done.stderr
+            assert done.returncode == 2 and done.stderr.count("damaged.h5 is damaged") == 1, (
+                done.stderr
+            )
             refusals += 1
     assert refusals >= 30
 
@@ -159,7 +167,9 @@ def started(solver, options, ranks=1):
         kill(process)
 
 
-@pytest.mark.parametrize(("sent", "ranks"), [(signal.SIGUSR1, 1), (signal.SIGTERM, 1), (signal.SIGUSR1, 2)])
+@pytest.mark.parametrize(
+    ("sent", "ranks"), [(signal.SIGUSR1, 1), (signal.SIGTERM, 1), (signal.SIGUSR1, 2)]
+)
 def test_signals_end_with_a_checkpoint(solver, sent, ranks):
     with started(solver, f"{ENDLESS} -output out", ranks) as process:
         wait_for(Path("out/snapshot_0000.h5").exists)
@@ -172,7 +182,9 @@ def test_signals_end_with_a_checkpoint(solver, sent, ranks):
 
 def test_the_wall_time_ends_with_a_checkpoint(solver):
     run = solver.run(f"{ENDLESS} -max_wall_time 00:00:01", 2, "interrupted")
-    assert run.summary["interrupted_by"] == "max_wall_time" and run.final.time == run.summary["time"]
+    assert (
+        run.summary["interrupted_by"] == "max_wall_time" and run.final.time == run.summary["time"]
+    )
 
 
 def test_a_folder_in_use_is_refused(solver):
@@ -189,7 +201,9 @@ def test_nothing_is_lost_to_sigkill(solver, kills):
     unbroken = {ranks: solver.run(options, ranks) for ranks in (1, 2)}
     for trial in range(kills):
         ranks, folder = 1 + trial // 2 % 2, Path(f"out_{trial}")
-        with started(solver, f"{options} -checkpoint_interval 1e-9 -output {folder}", ranks) as process:
+        with started(
+            solver, f"{options} -checkpoint_interval 1e-9 -output {folder}", ranks
+        ) as process:
             wait_for((folder / "checkpoint.h5").exists)
             time.sleep(draw.uniform(0, 0.5))
             if trial % 2:

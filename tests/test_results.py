@@ -38,7 +38,9 @@ def test_summary_and_history(solver):
     assert set(keys.split()) <= set(run.summary)
     columns = "step,time,dt,mass,energy,dissipation,min,max,second_moment"
     assert list(run.history)[:9] == columns.split(",")
-    assert all(run.history[key][-1] == run.summary[key] for key in ("time", "mass", "energy", "max"))
+    assert all(
+        run.history[key][-1] == run.summary[key] for key in ("time", "mass", "energy", "max")
+    )
     assert distance(run.summary["error_l1"], run.summary["mass"]) <= 1e-14
 
 
@@ -72,7 +74,10 @@ def test_awkward_paths_stay_text(solver, ranks):
     run = solver.run(f"{HEAT} -source 'sqrt(0.05-t)'", ranks, status="failed", output=folder)
     assert "NaN" in json.loads((run.folder / "summary.json").read_text())["message"]
     assert xml.parse(run.folder / "solution.xdmf").findall(".//Time")
-    assert solver.call(f"-options_file {shlex.quote(folder)}/resolved.opts -t_end 0.01").returncode == 0
+    assert (
+        solver.call(f"-options_file {shlex.quote(folder)}/resolved.opts -t_end 0.01").returncode
+        == 0
+    )
     assert (run.folder / "previous_1/summary.json").exists()
 
 

@@ -29,7 +29,11 @@ def test_fixed_steps_use_the_papers_methods(solver, degree, stages):
     [
         # The drift cancels the gradient of W*rho = pi exp(-t) sin(x).
         ("@heat_log -interaction cos(x) -drift_x pi*exp(-t)*cos(x)", 24),
-        ("@heat_log -domain -pi,pi,-pi,pi -mesh_y s-0.05*sin(2*pi*s) -initial 2+sin(x+y) -exact 2+exp(-2*t)*sin(x+y)", 16),
+        (
+            "@heat_log -domain -pi,pi,-pi,pi -mesh_y s-0.05*sin(2*pi*s) -initial 2+sin(x+y) "
+            "-exact 2+exp(-2*t)*sin(x+y)",
+            16,
+        ),
     ],
 )
 def test_graded_mesh_keeps_the_order(solver, problem, cells):
@@ -62,7 +66,9 @@ def test_limiter_everywhere(solver, mesh):
 
 def test_dissipation_is_the_rate_of_the_energy(solver):
     history = solver.run("@heat_log -degree 4 -cells 20 -t_end 0.5").history
-    released = np.diff(history["time"]) * (history["dissipation"][1:] + history["dissipation"][:-1]) / 2
+    released = (
+        np.diff(history["time"]) * (history["dissipation"][1:] + history["dissipation"][:-1]) / 2
+    )
     assert distance(-np.diff(history["energy"]), released) <= 1e-4
 
 
@@ -82,8 +88,13 @@ def test_confinement_across_a_periodic_seam_is_no_force(solver):
 
 
 def test_discontinuous_data_keep_their_mass(solver):
-    assert distance(solver.run("@pks_supercritical -t_end 0").summary["mass"], 8 * (np.pi + 0.2)) <= 1e-12
-    assert distance(solver.run("@pks -initial r<1.3 -t_end 0").summary["mass"], np.pi * 1.69) <= 1e-9
+    assert (
+        distance(solver.run("@pks_supercritical -t_end 0").summary["mass"], 8 * (np.pi + 0.2))
+        <= 1e-12
+    )
+    assert (
+        distance(solver.run("@pks -initial r<1.3 -t_end 0").summary["mass"], np.pi * 1.69) <= 1e-9
+    )
 
 
 def test_under_resolved_data_keep_their_mass_with_a_warning(solver):

@@ -12,7 +12,7 @@ import dgflow
 from harness import ROOT, distance, shell
 
 pytestmark = pytest.mark.long
-AWKWARD = "my run & \"co\""
+AWKWARD = 'my run & "co"'
 
 
 @pytest.fixture
@@ -59,14 +59,17 @@ def test_scaling_studies(slurm):
 def test_the_time_limit_requeues_the_run_until_it_is_done(slurm, launcher):
     """The run cannot end by itself, so SLURM's warning has to stop it. Once that has happened, the
     options file is given an end that the next pass reaches soon."""
-    Path("long.opts").write_text(f"-options_file {ROOT}/input/heat_log.opts\n-snapshots 0\n-t_end 1e9\n")
+    Path("long.opts").write_text(
+        f"-options_file {ROOT}/input/heat_log.opts\n-snapshots 0\n-t_end 1e9\n"
+    )
     slurm(
         f"export DGFLOW_LAUNCHER='{launcher}'\n"
         f"job=$(sbatch --parsable -n 2 --time=3 $DGFLOW_JOBS/requeue.slurm long.opts '{AWKWARD}')\n"
         f"until [ -e '{AWKWARD}/summary.json' ]; do sleep 0.2; done\n"
         f"cp '{AWKWARD}/summary.json' first.json\n"
         "echo -t_end $(sed -n 's/ *\"time\": \\(.*\\),/\\1/p' first.json) + 1 >> long.opts\n"
-        'while [ -n "$(squeue -h)" ]; do scontrol update job=$job StartTime=now 2>/dev/null || true; sleep 1; done'
+        'while [ -n "$(squeue '
+        '-h)" ]; do scontrol update job=$job StartTime=now 2>/dev/null || true; sleep 1; done'
     )
     run = dgflow.load(AWKWARD)
     assert '"interrupted_by": "signal"' in Path("first.json").read_text()

@@ -25,7 +25,10 @@ def assert_agreement(output):
 
 
 def compile_check(compiler, flags, target):
-    shell(f"{compiler} -std=c11 -D_GNU_SOURCE -Isrc {flags} {KERNEL_SOURCES} -lm -o {target}", cwd=ROOT)
+    shell(
+        f"{compiler} -std=c11 -D_GNU_SOURCE -Isrc {flags} {KERNEL_SOURCES} -lm -o {target}",
+        cwd=ROOT,
+    )
 
 
 def test_kernels_equal_the_plain_scheme_and_keep_the_entropy_identity():
@@ -43,7 +46,7 @@ def test_generic_kernel_gives_the_same_run(solver):
 def test_eight_lanes(tmp_path):
     """The layout of AVX-512, which this runs on any CPU."""
     build = tmp_path / "wide"
-    settings = "ISAS=generic CFLAGS=-O0 CPPFLAGS='-DGENERIC_ONLY -DGENERIC_LANES=8'"
+    settings = "ISAS=generic CPPFLAGS='-DSMALL_CODE -DGENERIC_ONLY -DGENERIC_LANES=8'"
     shell(f"make -j2 test-programs BUILD={build} {settings}", cwd=ROOT)
     rows = assert_agreement(shell(f"{build}/tests/unit/check_stage"))
     assert {row["lanes"] for row in rows} == {"8"}
@@ -62,4 +65,6 @@ def test_arm(tmp_path):
 def test_an_old_cpu_gets_the_generic_kernel(solver):
     command = " ".join(solver.command("@porous -t_end 0.01"))
     assert "generic kernel" in shell(f"qemu-x86_64 -cpu Nehalem {command}")
-    assert "does not run on this CPU" in shell(f"! qemu-x86_64 -cpu Nehalem {command} -kernel avx2 2>&1")
+    assert "does not run on this CPU" in shell(
+        f"! qemu-x86_64 -cpu Nehalem {command} -kernel avx2 2>&1"
+    )

@@ -64,7 +64,9 @@ def test_auto_needs_far_less_work_than_cfl(solver):
 
 
 def test_a_stiff_reaction_gets_super_steps(solver):
-    run = solver.run("-domain 0,1 -cells 5 -initial 2 -source 1e6*(1+t-rho) -exact 1+t-1e-6 -t_end 1")
+    run = solver.run(
+        "-domain 0,1 -cells 5 -initial 2 -source 1e6*(1+t-rho) -exact 1+t-1e-6 -t_end 1"
+    )
     assert run.summary["error_linf"] <= 1e-4 and run.summary["rhs_evaluations"] < 1e5
 
 

@@ -6,7 +6,10 @@ from harness import assert_structure, distance, l1_distance
 
 @pytest.mark.parametrize("domain", ["-3,3", "-3,3,-3,3"])
 def test_identical_species_add_up(solver, domain):
-    shared = f"-domain {domain} -cells 14 -interaction -exp(-r^2) -confinement r^2/4 -dt 2e-4 -t_end 0.05"
+    shared = (
+        f"-domain {domain} -cells 14 -interaction -exp(-r^2) -confinement r^2/4 -dt 2e-4 "
+        "-t_end 0.05"
+    )
     one = solver.run(f"{shared} -internal_potential log(rho)+rho -initial exp(-r^2/2)")
     two = solver.run(
         f"{shared} -species a,b -internal_energy a*log(a)+b*log(b)+(a+b)^2/2 "
@@ -40,7 +43,8 @@ def test_order_on_a_manufactured_system(solver, domain, s, d):
     kernel = f"cos({s})/(pi*(2*pi)^{d - 1})"
     options = (
         f"-domain {domain} -boundary periodic -species a,b -t_end 0.1 -tolerance 1e-8 -snapshots 0 "
-        f"-internal_energy a*log(a)+b*log(b)+a*b/10 -a_interaction_b {kernel} -b_interaction_a {kernel} "
+        f"-internal_energy a*log(a)+b*log(b)+a*b/10 -a_interaction_b {kernel} "
+        f"-b_interaction_a {kernel} "
         f"-a_source {source_a} -b_source {source_b} "
         f"-a_initial 2+{sin} -a_exact 2+{sin} -b_initial 2+{cos} -b_exact 2+{cos}"
     )
@@ -52,7 +56,8 @@ def test_order_on_a_manufactured_system(solver, domain, s, d):
 def test_logistic_growth(solver):
     start = "(0.5+0.4*sin(x))"
     run = solver.run(
-        f"-domain 0,6 -cells 12 -degree 4 -species a,b -a_source a*(1-a) -b_source -a*b -t_end 2 -tolerance 1e-8 "
+        "-domain 0,6 -cells 12 -degree 4 -species a,b -a_source a*(1-a) -b_source -a*b "
+        "-t_end 2 -tolerance 1e-8 "
         f"-a_initial {start} -a_exact {start}/({start}+(1-{start})*exp(-t)) "
         f"-b_initial 1 -b_exact 1/(1+{start}*(exp(t)-1))"
     )

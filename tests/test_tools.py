@@ -1,6 +1,7 @@
 """The Python package and its commands."""
 
 import csv
+import runpy
 import sys
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import i0, i1
 
 import dgflow
+from dgflow.scaling import read_events
 from harness import HEAT, ROOT, distance, shell
 
 BIN = Path(sys.executable).parent
@@ -53,12 +55,18 @@ def test_the_decay_rate_is_found_without_a_window(solver):
     ("options", "pictures"),
     [
         ("@porous -snapshots 3", "animation history profiles panel"),
-        ("@cell_sorting -cells 6 -t_end 1 -snapshots 2", "animation history profiles heatmap panel"),
+        (
+            "@cell_sorting -cells 6 -t_end 1 -snapshots 2",
+            "animation history profiles heatmap panel",
+        ),
         (f"{HEAT} -initial 0 -snapshots 0", "history profiles panel"),
     ],
 )
 def test_plot(solver, options, pictures):
-    written = [line.removeprefix("wrote ") for line in tool(f"plot {solver.run(options).folder}").splitlines()]
+    written = [
+        line.removeprefix("wrote ")
+        for line in tool(f"plot {solver.run(options).folder}").splitlines()
+    ]
     assert [Path(path).stem for path in written] == pictures.split()
     assert all(np.ptp(Image.open(path).convert("L")) > 100 for path in written)
 
@@ -69,13 +77,19 @@ def test_plot_refuses_another_folder(solver):
 
 @pytest.mark.parametrize("against", ["", "--reference-cells 80 --reference-degree 4"])
 def test_convergence(solver, against):
-    tool(f"convergence {ROOT}/input/advection.opts --cells 10,20 --degrees 2,3 {against} -- -t_end 0.5 -limiter none")
+    tool(
+        f"convergence {ROOT}/input/advection.opts --cells 10,20 --degrees 2,3 {against} -- "
+        "-t_end 0.5 -limiter none"
+    )
     table = read_table("convergence.out/convergence.csv")
     assert np.all(np.abs(table["order_l1"][[1, 3]] - [3, 4]) <= 0.25)
 
 
 def test_convergence_without_an_exact_solution(solver):
-    assert "degree_2_cells_160" in tool(f"convergence {ROOT}/input/kuramoto.opts --cells 20,40 -- -degree 2 -t_end 1 -tolerance 1e-9")
+    assert "degree_2_cells_160" in tool(
+        f"convergence {ROOT}/input/kuramoto.opts --cells 20,40 -- -degree 2 -t_end 1 "
+        "-tolerance 1e-9"
+    )
     assert read_table("convergence.out/convergence.csv")["order_l1"][1] >= 2.7
 
 
@@ -99,3 +113,12 @@ def test_scaling(solver, kind, nodes):
     assert list(table["nodes"]) == nodes and table["efficiency"][0] == 1
     assert np.all(table["stage"] > 0) and np.all(table["convolution"] > 0) and table["halo"][1] > 0
     assert Path("scaling.out/scaling.png").exists()
+
+
+def test_the_scaling_model_counts_the_messages_that_are_sent(solver):
+    model = runpy.run_path(str(ROOT / "tools/bench/scaling_model.py"))
+    options = "@pks -cells 16 -da_processors_x 4 -dt 1e-6 -t_end 1e-6 -log_view :log.csv:ascii_csv"
+    calls = solver.run(options, 16).summary["convolutions"]
+    values = np.array([model["redistribution"](16, 16, per_axis) for per_axis in (3, 2)])
+    for column, expected in (("Num Messages", values > 0), ("Message Length", 8 * values)):
+        assert read_events(Path("log.csv"), column)["FFTRedistribute"] == calls * expected.sum()

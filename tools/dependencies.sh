@@ -3,6 +3,8 @@
 #   cflags, libs, mpi-cflags   print the flags
 #   check                      fails with advice if pkg-config finds no PETSc
 #   install                    in that case, installs the packages of Debian or Ubuntu
+#   install-checks             also what lint, sanitize and fuzz need
+#   install-verify             also what verify needs
 set -eu
 
 PACKAGES="gcc make pkg-config libpetsc-real-dev libfftw3-mpi-dev libhdf5-openmpi-dev openmpi-bin
@@ -46,6 +48,25 @@ as_system_headers() {
   tr ' ' '\n' | sed -n -e '\|^-I/usr/include$|d' -e 's/^-I/-isystem /p' -e '/^-D/p'
 }
 
+install_packages() {
+  as_root=$([ "$(id -u)" = 0 ] || echo sudo)
+  $as_root apt-get update -qq
+  $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" \
+    >/dev/null
+}
+
+install_missing() {
+  "$0" install
+  missing=
+  for package in "$@"; do
+    dpkg -s "$package" >/dev/null 2>&1 || missing="$missing $package"
+  done
+  [ -n "$missing" ] || return 0
+  echo "These packages are installed first:$missing"
+  # shellcheck disable=SC2086
+  install_packages $missing
+}
+
 petsc=$(first_package PETSc petsc)
 case $1 in
 cflags) all_flags --cflags | as_system_headers ;;
@@ -66,10 +87,13 @@ install)
   if [ -n "${PETSC_DIR:-}" ] || ! command -v apt-get >/dev/null; then exec "$0" check; fi
   # shellcheck disable=SC2086
   echo "pkg-config finds no PETSc, so these packages are installed first:" $PACKAGES
-  as_root=$([ "$(id -u)" = 0 ] || echo sudo)
-  $as_root apt-get update -qq
   # shellcheck disable=SC2086
-  $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-    $PACKAGES >/dev/null
+  install_packages $PACKAGES
+  ;;
+install-checks) install_missing clang clang-format clang-tidy libclang-rt-dev python3-venv ;;
+install-verify)
+  command -v apt-get >/dev/null || exit 0
+  install_missing git python3-paraview slurmctld slurmd slurm-client munge iproute2 qemu-user \
+    $([ "$(uname -m)" != x86_64 ] || echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross)
   ;;
 esac

@@ -8,8 +8,14 @@
 #endif
 
 #define LANES ISA_SYMBOL(ISA_LANES)
+/* Under the sanitizers, kernels that are specialised and unrolled take minutes to compile. */
+#ifdef SMALL_CODE
+#define INLINE static inline
+#define UNROLL
+#else
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 9")
+#endif
 
 typedef double Simd __attribute__((vector_size(8 * LANES), aligned(8)));
 typedef int64_t Mask __attribute__((vector_size(8 * LANES), aligned(8)));

@@ -15,9 +15,10 @@ static bool resolve(const Text *text, Text *resolved) {
   Text warnings = {0};
   Message why = {0};
   const SettingsSource source = {&options, pool_create(ISA_GENERIC), NULL, 0, "out", &warnings};
-  const bool ok = words_from_text(&words, "case.opts", text, (FileSource){refuse_file, NULL}, &why) &&
-                  options_from_words(&words, &options, &warnings, &why) &&
-                  settings_read(&source, &settings, &why);
+  const bool ok =
+      words_from_text(&words, "case.opts", text, (FileSource){refuse_file, NULL}, &why) &&
+      options_from_words(&words, &options, &warnings, &why) &&
+      settings_read(&source, &settings, &why);
   if (!ok && !why.text[0]) abort();
   const bool is_whole = ok && !settings.run.restart; /* a restart needs no initial data */
   if (is_whole) options_write(&settings.resolved, resolved);

@@ -9,7 +9,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   Table table;
   Message why = {0};
   if (table_parse("table.csv", &text, &table, &why))
-    for (size_t n = 0; n < table.rows * table.columns; n++) (void)((volatile double *)table.values)[n];
+    for (size_t n = 0; n < table.rows * table.columns; n++)
+      (void)((volatile double *)table.values)[n];
   else if (!why.text[0])
     abort();
   free(table.values);

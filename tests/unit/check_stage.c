@@ -62,7 +62,8 @@ static bool is_extreme(int i, int r, int s) {
 
 static void draw_data(const PlainMesh *mesh, const TestModel *model, Data *data) {
   EACH_NODE(mesh) {
-    const double rho = data->in.rho.at[j][i][s][r] = is_extreme(i, r, s) ? (i % 3 ? 1e-4 : 0.9999) : 0.2 + 0.6 * drand48();
+    const double rho = data->in.rho.at[j][i][s][r] =
+        is_extreme(i, r, s) ? (i % 3 ? 1e-4 : 0.9999) : 0.2 + 0.6 * drand48();
     data->potential.at[j][i][s][r] = drand48();
     data->in.xi.at[j][i][s][r] = model->potential(rho) + data->potential.at[j][i][s][r];
     data->in.f.at[j][i][s][r] = model->f(rho);
@@ -85,7 +86,8 @@ static void check_rate(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
     if (measure) note(&gaps->dissipation, fabs(tally.dissipation / data->plain.dissipation - 1));
     double residual = data->plain.dissipation + data->plain.jump_dissipation;
     EACH_NODE(mesh) {
-      residual += plain_weight(mesh, i, j, r, s) * data->in.xi.at[j][i][s][r] * data->found.at[j][i][s][r];
+      residual +=
+          plain_weight(mesh, i, j, r, s) * data->in.xi.at[j][i][s][r] * data->found.at[j][i][s][r];
     }
     if (!stage.drift) note(&gaps->entropy, fabs(residual) / data->plain.dissipation);
   }
@@ -101,11 +103,13 @@ static void check_steps(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) 
   EACH_NODE(mesh) {
     data->source.at[j][i][s][r] = is_extreme(i, r, s) * (i % 3 ? -0.05 : 0.05) / stage.dt;
     data->plain.rate.at[j][i][s][r] += data->source.at[j][i][s][r];
-    data->expected.at[j][i][s][r] = data->in.rho.at[j][i][s][r] + stage.dt * data->plain.rate.at[j][i][s][r];
+    data->expected.at[j][i][s][r] =
+        data->in.rho.at[j][i][s][r] + stage.dt * data->plain.rate.at[j][i][s][r];
   }
   plain_limit(mesh, tuned->plan.upper, &data->expected);
   EACH_NODE(mesh) {
-    data->expected.at[j][i][s][r] = 0.75 * data->base.at[j][i][s][r] + 0.25 * data->expected.at[j][i][s][r];
+    data->expected.at[j][i][s][r] =
+        0.75 * data->base.at[j][i][s][r] + 0.25 * data->expected.at[j][i][s][r];
   }
   stage.source = tuned_fields(tuned, 1, &data->source);
   for (int is_capped = 0; is_capped < 2; is_capped++) {
@@ -128,7 +132,8 @@ static void check_steps(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) 
   note(&gaps->step, field_gap(mesh, &data->found, &data->expected));
 }
 
-static void check_case(Isa isa, const PlainMesh *mesh, const TestModel *model, Data *data, Gaps *gaps) {
+static void check_case(Isa isa, const PlainMesh *mesh, const TestModel *model, Data *data,
+                       Gaps *gaps) {
   Pool *const pool = pool_create(isa);
   Scope scope = {0};
   Expr formulas[3];
@@ -152,11 +157,12 @@ static void check_case(Isa isa, const PlainMesh *mesh, const TestModel *model, D
 }
 
 static PlainMesh draw_mesh(int dimension, int degree, bool periodic, bool graded) {
-  PlainMesh mesh = {dimension,
-                    {2 + (int)((MOST_CELLS - 1) * drand48()), dimension > 1 ? 1 + (int)(4 * drand48()) : 1},
-                    {basis_create(degree), basis_create(dimension > 1 ? degree : 0)},
-                    {{0}},
-                    periodic};
+  PlainMesh mesh = {
+      dimension,
+      {2 + (int)((MOST_CELLS - 1) * drand48()), dimension > 1 ? 1 + (int)(4 * drand48()) : 1},
+      {basis_create(degree), basis_create(dimension > 1 ? degree : 0)},
+      {{0}},
+      periodic};
   for (int n = 0; n < MOST_CELLS; n++) {
     mesh.width[0][n] = graded ? 0.5 + drand48() : 0.3;
     mesh.width[1][n] = dimension == 1 ? 1 : graded ? 0.5 + drand48() : 0.7;

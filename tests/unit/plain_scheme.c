@@ -37,7 +37,8 @@ static double lagrange_slope(const Basis *basis, int s, int r) {
 
 /* Solves  (out, L_r) = -(v, L_r') + v^_right L_r(right) - v^_left L_r(left)  in the Lobatto rule.
  * Face c is to the left of cell c. */
-static void weak_derivative(const Line *line, LineValues v, const double at_face[], LineValues out) {
+static void weak_derivative(const Line *line, LineValues v, const double at_face[],
+                            LineValues out) {
   const Basis *const basis = &line->mesh->basis[0];
   for (int c = 0; c < line->mesh->cells[line->axis]; c++)
     for (int r = 0; r < basis->count; r++) {
@@ -51,21 +52,24 @@ static void weak_derivative(const Line *line, LineValues v, const double at_face
 static void add_line(const Line *line, const PlainInput *in, PlainResult *result) {
   const PlainMesh *const mesh = line->mesh;
   const int n = mesh->cells[line->axis], k = mesh->basis[0].degree, other = 1 - line->axis;
-  const double area = mesh->width[other][line->other_cell] * mesh->basis[other].weight[line->other_node];
+  const double area =
+      mesh->width[other][line->other_cell] * mesh->basis[other].weight[line->other_node];
   LineValues xi = {{0}}, f = {{0}}, g = {{0}}, u = {{0}}, fu = {{0}}, rate = {{0}};
   double xi_hat[MOST_CELLS + 1] = {0}, flux[MOST_CELLS + 1] = {0};
   gather(line, &in->xi, xi);
   gather(line, &in->f, f);
   gather(line, &in->g, g);
 
-  for (int face = 0; face <= n; face++) xi_hat[face] = (xi[(face + n - 1) % n][k] + xi[face % n][0]) / 2;
+  for (int face = 0; face <= n; face++)
+    xi_hat[face] = (xi[(face + n - 1) % n][k] + xi[face % n][0]) / 2;
   if (!mesh->periodic) xi_hat[0] = xi[0][0], xi_hat[n] = xi[n - 1][k];
   weak_derivative(line, xi, xi_hat, u);
   for (int c = 0; c < n; c++)
     for (int r = 0; r <= k; r++) {
       u[c][r] -= *entry(line, &in->drift[line->axis], c, r);
       fu[c][r] = f[c][r] * u[c][r];
-      result->dissipation += area * mesh->width[line->axis][c] * mesh->basis[0].weight[r] * fu[c][r] * u[c][r];
+      result->dissipation +=
+          area * mesh->width[line->axis][c] * mesh->basis[0].weight[r] * fu[c][r] * u[c][r];
     }
 
   for (int face = !mesh->periodic; face < n; face++) {
@@ -89,7 +93,8 @@ void plain_rate(const PlainMesh *mesh, const PlainInput *in, PlainResult *result
 }
 
 double plain_weight(const PlainMesh *mesh, int i, int j, int r, int s) {
-  return mesh->width[0][i] * mesh->width[1][j] * mesh->basis[0].weight[r] * mesh->basis[1].weight[s];
+  return mesh->width[0][i] * mesh->width[1][j] * mesh->basis[0].weight[r] *
+         mesh->basis[1].weight[s];
 }
 
 static void limit_cell(const PlainMesh *mesh, double upper, double cell[MAX_NODES][MAX_NODES]) {
@@ -102,7 +107,8 @@ static void limit_cell(const PlainMesh *mesh, double upper, double cell[MAX_NODE
   }
   if (least < 0) theta = mean / (mean - least);
   if (largest > upper) theta = fmin(theta, (upper - mean) / (largest - mean));
-  for (int p = 0; p < count; p++) cell[p / nx][p % nx] = mean + theta * (cell[p / nx][p % nx] - mean);
+  for (int p = 0; p < count; p++)
+    cell[p / nx][p % nx] = mean + theta * (cell[p / nx][p % nx] - mean);
 }
 
 void plain_limit(const PlainMesh *mesh, double upper, Field *rho) {

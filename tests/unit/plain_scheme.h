@@ -1,5 +1,6 @@
 /* The semi-discrete scheme and the limiter of Sun, Carrillo and Shu, transcribed from the paper's
- * weak forms with no thought of speed. Arrays are indexed [j][i][s][r]: cell (i, j), node (r, s). */
+ * weak forms with no thought of speed. Arrays are indexed [j][i][s][r]: cell (i, j), node (r, s).
+ */
 #pragma once
 #include "mesh/basis.h"
 

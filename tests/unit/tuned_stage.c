@@ -24,20 +24,23 @@ static void measure(TunedStage *tuned, const Layout *layout) {
   metrics->owned_width = allocate(layout->slots, sizeof(double));
   EACH_NODE(mesh) {
     metrics->owned_width[i + 1] = mesh->width[0][i];
-    metrics->node_weight[s * layout->nodes[0] + r] = mesh->basis[0].weight[r] * mesh->basis[1].weight[s];
+    metrics->node_weight[s * layout->nodes[0] + r] =
+        mesh->basis[0].weight[r] * mesh->basis[1].weight[s];
   }
 }
 
 void tuned_create(const PlainMesh *mesh, Pool *pool, const Expr formulas[3], double upper,
                   TunedStage *tuned) {
-  const Layout layout = layout_create(mesh->dimension, mesh->basis[0].degree, mesh->cells, isa_lanes(pool->isa));
+  const Layout layout =
+      layout_create(mesh->dimension, mesh->basis[0].degree, mesh->cells, isa_lanes(pool->isa));
   const Expr rho = expr_variable(pool, VAR_DENSITY);
   *tuned = (TunedStage){.mesh = mesh, .isa = pool->isa};
   StagePlan *const plan = &tuned->plan;
   *plan = (StagePlan){.species = 1,
                       .pointwise = program_create(pool, 3, formulas),
                       .result_count = 3,
-                      .roles = {{formulas[1] == rho ? IS_DENSITY : 1, formulas[2] == rho ? IS_DENSITY : 2, false, 1}},
+                      .roles = {{formulas[1] == rho ? IS_DENSITY : 1,
+                                 formulas[2] == rho ? IS_DENSITY : 2, false, 1}},
                       .upper = upper,
                       .is_uniform = true};
   measure(tuned, &layout);
@@ -65,7 +68,8 @@ double *tuned_fields(TunedStage *tuned, int count, const Field fields[]) {
       for (int i = -1; i <= layout->cells[0]; i++)
         for (int p = 0; p < layout->cell_nodes; p++)
           copy[n * layout->size + layout_index(layout, i, j, p)] =
-              fields[n].at[wrap(tuned->mesh, 1, j)][wrap(tuned->mesh, 0, i)][p / layout->nodes[0]][p % layout->nodes[0]];
+              fields[n].at[wrap(tuned->mesh, 1, j)][wrap(tuned->mesh, 0, i)][p / layout->nodes[0]]
+                          [p % layout->nodes[0]];
   return tuned->fields[tuned->field_count++] = copy;
 }
 
@@ -75,8 +79,10 @@ StageTally tuned_run(TunedStage *tuned, Stage stage, Field *out) {
   StageTally tally = {0};
   stage.out = allocate(layout->size, sizeof(double));
   ISA_SELECT(stage_kernels, tuned->isa)
-      ->stage[mesh->dimension - 1][mesh->basis[0].degree - 1](&tuned->plan, &stage, 0, mesh->cells[1], &tally);
-  EACH_NODE(mesh) out->at[j][i][s][r] = stage.out[layout_index(layout, i, j, s * layout->nodes[0] + r)];
+      ->stage[mesh->dimension - 1][mesh->basis[0].degree - 1](&tuned->plan, &stage, 0,
+                                                              mesh->cells[1], &tally);
+  EACH_NODE(mesh)
+  out->at[j][i][s][r] = stage.out[layout_index(layout, i, j, s * layout->nodes[0] + r)];
   free(stage.out);
   return tally;
 }

@@ -18,7 +18,8 @@ void tuned_create(const PlainMesh *mesh, Pool *pool, const Expr formulas[3], dou
                   TunedStage *tuned);
 void tuned_destroy(TunedStage *tuned);
 
-/* Copies of `count` fields in the kernel's layout, ghosts included. They live as long as `tuned`. */
+/* Copies of `count` fields in the kernel's layout, ghosts included. They live as long as `tuned`.
+ */
 double *tuned_fields(TunedStage *tuned, int count, const Field fields[]);
 
 StageTally tuned_run(TunedStage *tuned, Stage stage, Field *out);

@@ -1,0 +1,91 @@
+"""A model of Keller-Segel at degree 2 on a square grid of ranks, from counted messages and bytes.
+
+It prints the table of docs/scaling.md.
+"""
+
+import argparse
+from dataclasses import dataclass
+from math import ceil, isqrt, log2
+
+import numpy as np
+
+NODES, SOURCES, TARGETS, LANES = 9, 9, 4, 4
+
+
+@dataclass(frozen=True)
+class Traffic:
+    messages: int
+    size: int  # bytes
+
+    def seconds(self, latency: float, bandwidth: float) -> float:
+        return self.messages * latency + self.size / bandwidth
+
+
+def fft_ranks(cells: int, ranks: int) -> int:
+    """As src/convolution/fft_shape.c chooses them."""
+    return min(ranks, max(1, isqrt(8 * 2 * cells * cells * SOURCES // 4096)))
+
+
+def line_block(lines: int, holders: int) -> int:
+    """As src/convolution/slab.c shares out the lines."""
+    block = ceil(lines / holders)
+    block = 8 * ceil(block / 8) if block > 32 else block
+    return block + 8 * (block % 64 == 0)
+
+
+def redistribution(cells: int, ranks: int, per_axis: int) -> np.ndarray:
+    """[mesh rank, other rank]: the values that pass between them, for planes per_axis^2."""
+    side, holders, planes = isqrt(ranks), fft_ranks(cells, ranks), per_axis**2
+    row, ry, rx = np.meshgrid(np.arange(cells), np.arange(3), np.arange(3), indexing="ij")
+    line = (row + ry // per_axis) * planes + ry % per_axis * per_axis + rx % per_axis
+    holder = line // line_block(planes * (cells + (per_axis < 3)), holders) * (ranks // holders)
+    values = np.zeros((ranks, ranks), dtype=np.int64)
+    for px in range(side):
+        np.add.at(values, (row // (cells // side) * side + px, holder), cells // side)
+    np.fill_diagonal(values, 0)
+    return values
+
+
+def convolution_traffic(cells: int, ranks: int) -> Traffic:
+    """On the busiest rank: there and back, each a redistribution and a transpose."""
+    holders, messages, size = fft_ranks(cells, ranks), 0, 0
+    for per_axis, planes in ((3, SOURCES), (2, TARGETS)):
+        values = redistribution(cells, ranks, per_axis)
+        messages += max(int((values > 0).sum(axis).max()) for axis in (0, 1)) + holders - 1
+        size += 8 * max(int(values.sum(axis).max()) for axis in (0, 1))
+        block = ceil((cells + 1) / holders) * line_block(planes * cells, holders)
+        size += 16 * (holders - 1) * block
+    return Traffic(messages, size)
+
+
+def predict(cells: int, ranks: int, machine: argparse.Namespace) -> str:
+    """One super-step: its stages, one convolution and one reduction."""
+    own, network = cells // isqrt(ranks), (machine.latency, machine.bandwidth)
+    stages = min(200, 0.23 * cells)
+    halo, traffic = Traffic(4, 4 * own * NODES * 8), convolution_traffic(cells, ranks)
+    swept = NODES * LANES * ceil((own + 2) / LANES) * (own + 2)
+    work = machine.convolution * NODES * cells**2
+    stage = machine.stage * swept + halo.seconds(*network)
+    convolution = work / fft_ranks(cells, ranks) + traffic.seconds(*network)
+    step = stages * stage + convolution + 2 * log2(ranks) * machine.latency
+    speed_up = (stages * machine.stage * NODES * cells**2 + work) / step
+    return (
+        f"| {cells}² | {ranks} | {own}² | {fft_ranks(cells, ranks)} | {traffic.messages} "
+        f"| {traffic.size / 1e3:.0f} | {speed_up:.0f} | {speed_up / ranks:.0%} |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stage", type=float, default=9e-9, help="seconds per node")
+    parser.add_argument("--convolution", type=float, default=42e-9, help="seconds per node")
+    parser.add_argument("--latency", type=float, default=2e-6, help="seconds per message")
+    parser.add_argument("--bandwidth", type=float, default=1e9, help="bytes per second and rank")
+    machine = parser.parse_args()
+    for ranks, meshes in ((256, (48, 256, 512, 1024)), (4096, (1024, 2048, 4096))):
+        for cells in meshes:
+            print(predict(cells, ranks, machine))
+
+
+if __name__ == "__main__":
+    main()
