@@ -126,7 +126,7 @@ fuzz: libraries
 
 lint: $(BUILD)/venv/has-lint
 	clang-format --dry-run --Werror $(C_FILES)
-	@echo clang-tidy; echo $(filter %.c,$(C_FILES)) | xargs -n 4 -P $$(getconf _NPROCESSORS_ONLN) \
+	@echo clang-tidy; echo $(filter %.c,$(C_FILES)) | xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) \
 	  sh -c 'clang-tidy --quiet "$$@" -- $(LANGUAGE) $(shell tools/dependencies.sh mpi-cflags)' sh
 	$(PYTHON) -m ruff check tools tests
 	$(PYTHON) -m ruff format --check tools tests

@@ -38,12 +38,14 @@ def test_a_tighter_tolerance_gives_a_smaller_error(solver, name):
     options = f"@{name} {SHORTENED.get(name, '')} -stepping auto -snapshots 0"
 
     def solve(tolerance):
-        return solver.run(f"{options} -tolerance {tolerance}", output=tolerance).final
+        return solver.run(f"{options} -tolerance {tolerance}", output=tolerance)
 
     with ThreadPoolExecutor(2) as pool:
-        reference, *others = pool.map(solve, ("1e-10", "1e-8", "1e-6", "1e-4"))
-    tight, middle, loose = (other.errors_against(reference)[0] for other in others)
-    assert tight < middle <= loose <= 1e-2 * reference.integrate(reference[None])
+        reference, *runs = pool.map(solve, ("1e-9", "1e-7", "1e-5", "1e-3"))
+    tight, middle, loose = (run.final.errors_against(reference.final)[0] for run in runs)
+    assert tight < middle and np.max([middle, loose]) <= 1e-2 * reference.summary["mass"]
+    # Once the positivity bound sets the step, a looser tolerance saves nothing and costs nothing.
+    assert middle < loose or runs[2].summary["steps"] >= runs[1].summary["steps"]
 
 
 @pytest.mark.parametrize("name", ["porous_shifted", "compact_connected", "boson"])

@@ -75,11 +75,11 @@ def test_plot_refuses_another_folder(solver):
     assert "no output folder" in shell(f"! {BIN}/dgflow-plot . 2>&1")
 
 
-@pytest.mark.parametrize("against", ["", "--reference-cells 80 --reference-degree 4"])
+@pytest.mark.parametrize("against", ["", "--reference-cells 160 --reference-degree 4"])
 def test_convergence(solver, against):
     tool(
-        f"convergence {ROOT}/input/advection.opts --cells 10,20 --degrees 2,3 {against} -- "
-        "-t_end 0.5 -limiter none"
+        f"convergence {ROOT}/input/advection.opts --cells 20,40 --degrees 2,3 {against} -- "
+        "-dt 2e-4 -limiter none"
     )
     table = read_table("convergence.out/convergence.csv")
     assert np.all(np.abs(table["order_l1"][[1, 3]] - [3, 4]) <= 0.25)
@@ -117,8 +117,9 @@ def test_scaling(solver, kind, nodes):
 
 def test_the_scaling_model_counts_the_messages_that_are_sent(solver):
     model = runpy.run_path(str(ROOT / "tools/bench/scaling_model.py"))
-    options = "@pks -cells 16 -da_processors_x 4 -dt 1e-6 -t_end 1e-6 -log_view :log.csv:ascii_csv"
+    options = "@pks -cells 16 -da_processors_x 4 -dt 1e-6 -t_end 1e-6 -snapshots 0 -log_view :log.csv:ascii_csv"
     calls = solver.run(options, 16).summary["convolutions"]
     values = np.array([model["redistribution"](16, 16, per_axis) for per_axis in (3, 2)])
     for column, expected in (("Num Messages", values > 0), ("Message Length", 8 * values)):
-        assert read_events(Path("log.csv"), column)["FFTRedistribute"] == calls * expected.sum()
+        at_both_ends = read_events(Path("log.csv"), column)["FFTRedistribute"]
+        assert at_both_ends == 2 * calls * expected.sum()

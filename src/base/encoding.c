@@ -102,9 +102,7 @@ char *plain_copy(const char *text) {
   char *const copy = allocate(2 * strlen(text) + 1, 1), *to = copy;
   for (int length; *text; text += length) {
     const char *const form = plain_form(text, &length);
-    const size_t count = form ? strlen(form) : (size_t)length;
-    memcpy(to, form ? form : text, count);
-    to += count;
+    to = form ? stpcpy(to, form) : stpncpy(to, text, length);
   }
   return copy;
 }

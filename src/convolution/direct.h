@@ -6,6 +6,6 @@
 typedef struct DirectSum DirectSum;
 
 /* All are collective. */
-PetscErrorCode direct_create(const Mesh *mesh, const Kernels *kernels, DirectSum **direct);
+PetscErrorCode direct_create(const Mesh *mesh, const Kernels *kernels, DirectSum **result);
 PetscErrorCode direct_destroy(DirectSum *direct);
 PetscErrorCode direct_add(const DirectSum *direct, const double *state, double *potential);

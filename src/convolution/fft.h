@@ -11,6 +11,6 @@ double fft_bytes(const FftShape *shape, const Kernels *kernels);
 
 /* All are collective. */
 PetscErrorCode fft_create(const Mesh *mesh, const Kernels *kernels, const FftShape *shape,
-                          FftConvolution **fft);
+                          FftConvolution **result);
 PetscErrorCode fft_destroy(FftConvolution *fft);
 PetscErrorCode fft_add(const FftConvolution *fft, const double *state, double *potential);

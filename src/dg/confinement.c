@@ -73,7 +73,7 @@ void confinement_destroy(Confinement *confinement) {
 
 bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, int i, int j) {
   const int at[MAX_AXES] = {i, j};
-  for (int a = 0; a < mesh->dimension; a++)
+  for (int a = 0; a < MAX_AXES; a++)
     if (!mesh->axis[a].periodic && axis_is_beyond(&mesh->axis[a], at[a])) return true;
   return confinement->closed[cell_number(&mesh->layout, i, j)];
 }

@@ -43,7 +43,8 @@ static void limit_block(int count, const StagePlan *plan, const Stage *stage,
   const Mask too_low = (Mask)(range.least < lower), too_high = (Mask)(range.largest > upper);
   const Mask in_bounds = (Mask)(held == mean);
   const Simd constant = stage->as_slope ? mean : held;
-  if (simd_any(~in_bounds | (Mask)(mean - mean != 0))) note_trouble(place, mean, constant, tally);
+  if (simd_any(~(in_bounds & (Mask)(simd_abs(mean) < INFINITY))))
+    note_trouble(place, mean, constant, tally);
   const Simd theta = simd_min(simd_select(too_low, (mean - lower) / (mean - range.least), one),
                               simd_select(too_high, (upper - mean) / (range.largest - mean), one));
   tally->limited = true;

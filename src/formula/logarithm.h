@@ -62,7 +62,7 @@ static void take_logarithms(size_t count, double *result, const double *argument
     log_of_vectors(vectors, result + done, argument + done, least);
   }
   if (done == count) return;
-  double rest[LANES];
+  double rest[LANES] = {0};
   for (size_t i = 0; i < LANES; i++) rest[i] = done + i < count ? argument[done + i] : 1;
   log_of_vectors(1, rest, rest, least);
   for (size_t i = 0; done + i < count; i++) result[done + i] = rest[i];

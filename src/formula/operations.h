@@ -22,8 +22,8 @@
   X(EQUAL, a == b ? 1.0 : 0.0) \
   X(NOT_EQUAL, a != b ? 1.0 : 0.0) \
   X(SELECT, a != 0 ? b : c) \
-  X(MIN, (a < b) | (a != a) ? a : b) \
-  X(MAX, (a > b) | (a != a) ? a : b) \
+  X(MIN, ((a < b) | (a != a)) ? a : b) \
+  X(MAX, ((a > b) | (a != a)) ? a : b) \
   X(AT_LEAST, b > a ? b : a) \
   X(AT_MOST, b < a ? b : a) \
   X(ABS, fabs(a)) \

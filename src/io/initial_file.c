@@ -98,7 +98,7 @@ static void project_snapshot(HdfFile *file, const char *name, const Limiter *lim
   const Mesh *const mesh = limiter->mesh;
   const CellRange range = remap_needed_cells(mesh, foreign);
   Block block = {.rank = mesh->dimension};
-  for (int a = 0; a < mesh->dimension; a++) {
+  for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) {
     const int slot = mesh->dimension - 1 - a;
     const hsize_t nodes = foreign->degree[a] + 1;
     block.whole[slot] = nodes * foreign->cells[a];

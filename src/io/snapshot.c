@@ -118,7 +118,7 @@ PetscErrorCode snapshot_begin(const Snapshot *snapshot, const char *path, int mo
   hdf_write_attribute(file, "/", "format_version", H5T_NATIVE_INT, &(int){FORMAT_VERSION});
   hdf_write_attribute(file, "/", "time", H5T_NATIVE_DOUBLE, &snapshot->time);
   hdf_write_label(file, "dgflow_version", DGFLOW_VERSION);
-  for (int a = 0; a < mesh->dimension; a++) write_axis(file, mesh, a);
+  for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) write_axis(file, mesh, a);
   for (int a = 0; a < settings->model.count; a++) {
     const size_t at = a * mesh->layout.size;
     field_write(file, settings->model.species[a].name, mesh, snapshot->state + at);
@@ -138,7 +138,7 @@ PetscErrorCode snapshot_write(const Snapshot *snapshot, const char *path) {
   const int dimension = snapshot->mesh->dimension;
   HdfFile file;
   PetscCall(snapshot_begin(snapshot, path, 0, 0, &file));
-  for (int axis = 0; axis < min_int(dimension, MAX_AXES); axis++) {
+  for (int axis = 0; axis < dimension && axis < MAX_AXES; axis++) {
     const hid_t scale = H5Dopen2(file.id, POSITIONS[axis], H5P_DEFAULT);
     hdf_checked(&file, H5DSset_scale(scale, POSITIONS[axis]));
     attach(&file, WEIGHTS[axis], scale, 0);
@@ -162,7 +162,7 @@ void check_format_version(HdfFile *file) {
 }
 
 void snapshot_verify(HdfFile *file, const Mesh *mesh, const Settings *settings) {
-  for (int a = 0; a < min_int(mesh->dimension, MAX_AXES); a++) {
+  for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) {
     free(read_block(file, POSITIONS[a], owned_nodes_along(mesh, a)));
     free(read_block(file, WEIGHTS[a], owned_nodes_along(mesh, a)));
   }

@@ -147,7 +147,7 @@ static void apply_panel_rule(Cubature *cubature, const Box *region, int axis, do
   const int nodes = cubature->basis.count;
   const double width = panel->upper - panel->lower, origin = cubature->cell->lower[axis];
   const double inverse_width = 1 / (cubature->cell->upper[axis] - origin);
-  double x[MAX_AXES][MAX_GAUSS_POINTS], values[MAX_GAUSS_POINTS], basis[MAX_NODES];
+  double x[MAX_AXES][MAX_GAUSS_POINTS] = {{0}}, values[MAX_GAUSS_POINTS], basis[MAX_NODES];
   for (int i = 0; i < rule->count; i++) {
     x[0][i] = panel->lower + width * rule->node[i];
     x[1][i] = y;

@@ -12,7 +12,7 @@ static bool fits(const MeshSettings *settings, int axis, int ranks) {
  * with the sweep. */
 static double busiest_work(const MeshSettings *settings, int lanes, const int ranks[]) {
   int cells[MAX_AXES] = {1, 1};
-  for (int axis = 0; axis < settings->dimension; axis++)
+  for (int axis = 0; axis < settings->dimension && axis < MAX_AXES; axis++)
     cells[axis] = divide_up(settings->axis[axis].cells, ranks[axis]);
   const Layout layout = layout_create(settings->dimension, settings->degree, cells, lanes);
   return (double)(layout.slots + (ranks[0] > 1 ? lanes : 0)) * layout.rows;

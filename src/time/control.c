@@ -49,8 +49,11 @@ double next_length(double planned, double taken, double ratio, int order) {
   return factor == 2 ? fmax(planned, 2 * taken) : factor * taken;
 }
 
+/* It shrinks with the tolerance, so that a tighter one helps also where this bound sets the step.
+ */
 double longest_interval(const Stepper *stepper) {
-  return (stepper->settings.end - stepper->settings.start) / 100;
+  const TimeSettings *const settings = &stepper->settings;
+  return (settings->end - settings->start) / 100 * pow(settings->tolerance / 1e-5, 1.0 / 6);
 }
 
 double controlled_dt(const Stepper *stepper) {

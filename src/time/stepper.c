@@ -37,7 +37,7 @@ static PetscErrorCode apply_options(TS ts) {
 
 /* -ts_type has the last word on the stepping. */
 static PetscErrorCode create_ts(Stepper *stepper) {
-  const MPI_Comm comm = stepper->op->mesh->comm;
+  MPI_Comm comm = stepper->op->mesh->comm;
   for (Stepping own = STEPPING_FIXED; own < STEPPING_OTHER; own++)
     PetscCall(TSRegister(stepping_name(own), create_type));
   PetscCall(VecCreateMPIWithArray(comm, 1, (PetscInt)stepper->op->size, PETSC_DECIDE, NULL,

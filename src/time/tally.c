@@ -5,7 +5,6 @@
 enum { ENTRIES = sizeof(StepTally) / sizeof(double) };
 enum { SUMS = offsetof(StepTally, largest) / sizeof(double) };
 
-// NOLINTNEXTLINE(readability-non-const-parameter): MPI fixes the signature
 static void combine(void *theirs, void *ours, int *count, MPI_Datatype *type) {
   (void)type;
   const double *const in = theirs;

@@ -60,6 +60,7 @@ static void add_line(const Line *line, const PlainInput *in, PlainResult *result
   gather(line, &in->f, f);
   gather(line, &in->g, g);
 
+  if (n < 1) return;
   for (int face = 0; face <= n; face++)
     xi_hat[face] = (xi[(face + n - 1) % n][k] + xi[face % n][0]) / 2;
   if (!mesh->periodic) xi_hat[0] = xi[0][0], xi_hat[n] = xi[n - 1][k];
