@@ -119,10 +119,10 @@ sanitize: libraries $(BUILD)/venv/has-test
 FUZZERS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 fuzz: libraries
 	@$(SANITIZED) $(FUZZERS:%=$(BUILD)/fuzz/%)
-	@set -e; for fuzzer in $(FUZZERS); do mkdir -p $(BUILD)/fuzz/$$fuzzer.corpus; \
-	  $(BUILD)/fuzz/$$fuzzer -max_total_time=$(FUZZ_SECONDS) -timeout=10 -verbosity=0 \
-	    -print_final_stats=1 -dict=tests/fuzz/words.dict -artifact_prefix=$(BUILD)/fuzz/ \
-	    $(BUILD)/fuzz/$$fuzzer.corpus input; done
+	@for fuzzer in $(FUZZERS:%=$(BUILD)/fuzz/%); do mkdir -p $$fuzzer.corpus; \
+	  $$fuzzer -max_total_time=$(FUZZ_SECONDS) -timeout=10 -dict=tests/fuzz/words.dict \
+	    -artifact_prefix=$$fuzzer. $$fuzzer.corpus input 2> $$fuzzer.log \
+	    || { tail -n 60 $$fuzzer.log; exit 1; }; echo "$$fuzzer: $$(tail -n 1 $$fuzzer.log)"; done
 
 lint: $(BUILD)/venv/has-lint
 	clang-format --dry-run --Werror $(C_FILES)

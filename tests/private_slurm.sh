@@ -1,12 +1,15 @@
 #!/bin/bash
 # Runs a command under a one-node SLURM of its own, which sees no network but its own loopback:
-#   unshare --net --pid --fork --kill-child --mount-proc private_slurm.sh STATE_FOLDER COMMAND...
+#   unshare --net --uts --pid --fork --kill-child --mount-proc private_slurm.sh FOLDER COMMAND...
 set -eu
-state=$1 host=$(hostname -s)
+state=$1 host=localhost
 shift
 mkdir -p "$state"/{controller,node}
+hostname $host
 ip link set lo up
-export SLURM_CONF=$state/slurm.conf
+# The resolver answers nothing while 127.0.0.1 is the only address.
+ip address add 127.0.0.2/8 dev lo
+export SLURM_CONF=$state/slurm.conf OMPI_MCA_oob_tcp_if_include=lo
 cat >"$SLURM_CONF" <<CONF
 ClusterName=test
 SlurmctldHost=$host(127.0.0.1)
@@ -31,5 +34,6 @@ munged --force --socket="$state/munge.socket" --key-file="$state/munge.key" \
   --pid-file="$state/munge.pid" --log-file="$state/munge.log" --seed-file="$state/munge.seed"
 slurmctld
 slurmd
-for _ in $(seq 60); do [ "$(sinfo -h -o %t 2>/dev/null)" = idle ] && break || sleep 1; done
+timeout 30 sh -c 'until [ "$(sinfo -h -o %t)" = idle ]; do sleep 0.2; done' ||
+  { tail "$state"/*.log; exit 1; }
 "$@"

@@ -19,10 +19,10 @@ AWKWARD = 'my run & "co"'
 def slurm(solver):
     def run(commands):
         Path("commands").write_text(f". {ROOT}/jobs/site.sh\n{commands}")
-        private = "unshare --net --pid --fork --kill-child --mount-proc"
+        private = "unshare --net --uts --pid --fork --kill-child --mount-proc"
         with tempfile.TemporaryDirectory() as state:  # a socket's path has to be short
             return shell(
-                f"PATH={Path(sys.executable).parent}:$PATH timeout -s KILL 900 {private} "
+                f"PATH={Path(sys.executable).parent}:$PATH timeout -s KILL 300 {private} "
                 f"{ROOT}/tests/private_slurm.sh {state} bash -e commands"
             )
 

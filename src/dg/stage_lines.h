@@ -102,7 +102,7 @@ typedef struct {
 /* One end, 0 or 1, of the line that starts at offset `at` of the row. */
 INLINE Trace find_trace(int n, Variant variant, const LaneMatrix *gradient, const RowView *row,
                         int axis, size_t at, int stride, Simd inverse_width, int side) {
-  Simd xi[MAX_NODES], slope[2];
+  Simd xi[MAX_NODES], slope[2] = {0};
   load_line(n, row->xi + at, stride, xi);
   const FoldedLine line = fold_line(n, xi);
   multiply_pair(n, gradient, &line, 0, &slope[0], &slope[1]);
