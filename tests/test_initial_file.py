@@ -69,6 +69,7 @@ def test_a_row_or_a_column_serves_one_dimension(solver, path, shape):
         ("0,1,2\n" + CSV, "labels"),
         ("1,2,3\n4,5\n", "t.csv:2: this row has 2"),
         ("1,,3\n4,5,6\n", "t.csv:1: entry 2 is empty"),
+        ("NA,2,3\n4,5,6\n", "'NA'"),
         ("1,2,3\n4,five,6\n", "'five'"),
         ("1,2,3\n4,-5,6\n", "negative"),
         ("1,2,3\n4,nan,6\n", "not finite"),

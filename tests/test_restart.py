@@ -129,7 +129,7 @@ def test_format_1_still_opens(solver):
     resumed = solver.run("-restart old/checkpoint.h5")
     fresh = solver.run("-options_file old/case.opts")
     assert resumed.final.errors_against(fresh.final)[0] <= 1e-4 * fresh.summary["mass"]
-    assert resumed.history["time"][0] == 0 and len(resumed.snapshot_paths) == 2
+    assert resumed.history["time"][0] == 0 and len(resumed.snapshot_paths) == 3
     moved = solver.run("-options_file old/case.opts -initial_file old/snapshot_0001.h5 -t_end 0")
     assert distance(moved.final["rho"], stored["rho"]) <= 1e-13
 

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import i0, i1
 
 import dgflow
+from dgflow.decay import fit_dissipation
 from dgflow.scaling import read_events
 from harness import HEAT, ROOT, distance, shell
 
@@ -48,7 +49,8 @@ def test_export_to_xarray(solver):
 
 def test_the_decay_rate_is_found_without_a_window(solver):
     assert abs(dgflow.fit_decay(solver.run("@heat_log -t_end 12").history).rate - 2) <= 0.02
-    assert dgflow.fit_decay(solver.run(f"{HEAT} -t_end 1e-3").history) is None
+    unsettled = solver.run("@heat_log").history
+    assert dgflow.fit_decay(unsettled) is None and abs(fit_dissipation(unsettled).rate - 2) <= 0.02
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@
 
 #include <float.h>
 #include <math.h>
+#include <stddef.h>
 
 typedef uint64_t Bits __attribute__((vector_size(8 * LANES), aligned(8)));
 

@@ -63,19 +63,20 @@ static bool read_number(Parser *parser, const char *field, double *value) {
   return true;
 }
 
-/* Lines before the first number are headings. */
+/* Before the first row, a line that starts with a word is a heading, unless all the rest of it is
+ * numbers: that is a row with a bad entry. */
 static bool is_heading(const char *line) {
   char *const copy = copy_string(line), *rest = copy;
   const char separator = find_separator(line);
-  bool has_word = false, starts_with_number = false;
+  int words = 0, numbers = 0;
   double unused;
-  for (const char *field;
-       !has_word && !starts_with_number && (field = next_field(&rest, separator));) {
-    starts_with_number = read_number(&(Parser){0}, field, &unused);
-    has_word = !starts_with_number && *field;
-  }
+  for (const char *field; (words || !numbers) && (field = next_field(&rest, separator));)
+    if (read_number(&(Parser){0}, field, &unused))
+      numbers++;
+    else
+      words += *field != '\0';
   free(copy);
-  return has_word;
+  return words > (numbers > 1);
 }
 
 static bool read_row(Parser *parser, char *line) {

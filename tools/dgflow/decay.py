@@ -10,7 +10,7 @@ from dgflow.snapshot import Array
 
 @dataclass(frozen=True)
 class DecayFit:
-    """E(t) - E(end) is about amplitude * exp(-rate * (t - start)) from start to end."""
+    """The fitted quantity is about amplitude * exp(-rate * (t - start)) from start to end."""
 
     rate: float
     amplitude: float
@@ -33,8 +33,18 @@ def fit_decay(
         tail = np.abs(excess[time >= 0.9 * time[-1] + 0.1 * time[0]]).max()
         floor = max(100 * tail, 1e-6 * excess[0], 1e-12 * abs(history["energy"][-1]))
         chosen = (excess < 1e-2 * excess[0]) & np.logical_and.accumulate(excess > floor)
-    if np.count_nonzero(chosen) < 4:
+    return _fit(time[chosen], excess[chosen])
+
+
+def fit_dissipation(history: Mapping[str, Array]) -> DecayFit | None:
+    """Over the second half of the run. It needs no limit, so it suits an unsettled run."""
+    time, dissipation = history["time"], history["dissipation"]
+    chosen = (time >= (time[0] + time[-1]) / 2) & (dissipation > 1e-9 * dissipation.max())
+    return _fit(time[chosen], dissipation[chosen])
+
+
+def _fit(time: Array, values: Array) -> DecayFit | None:
+    if len(time) < 4:
         return None
-    time = time[chosen]
-    slope, offset = np.polyfit(time - time[0], np.log(excess[chosen]), 1)
+    slope, offset = np.polyfit(time - time[0], np.log(values), 1)
     return DecayFit(float(-slope), float(np.exp(offset)), float(time[0]), float(time[-1]))

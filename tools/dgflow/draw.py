@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from dgflow.decay import fit_decay
+from dgflow.decay import fit_decay, fit_dissipation
 from dgflow.snapshot import Array, Snapshot
 
 LINE_STYLES = ("-", "--", ":", "-.")
@@ -70,7 +70,10 @@ def draw_decay(
     if not np.any(excess > 0):
         return
     axes.semilogy(history["time"], np.where(excess > 0, excess, np.nan))
-    if fit := fit_decay(history, window):
+    fit = fit_decay(history, window)
+    if not fit and (fit := fit_dissipation(history)):
+        axes.semilogy(history["time"], history["dissipation"], label="dissipation")
+    if fit:
         ends = np.array([fit.start, fit.end])
         line = fit.amplitude * np.exp(-fit.rate * (ends - fit.start))
         axes.semilogy(ends, line, "k--", label=f"decay rate {fit.rate:.3g}")
