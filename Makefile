@@ -29,7 +29,8 @@ COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -fPIC -fvisibility=hidden -MMD -MP $(CFL
 
 # Each *_simd.c file is compiled once per instruction set; the program picks one when it starts.
 ISAS := generic $(if $(filter x86_64,$(shell uname -m)),avx2 avx512)
-SIMD_FLAGS := -fopenmp-simd -fno-math-errno -fno-trapping-math -ffp-contract=fast -Wno-psabi -g1
+SIMD_FLAGS := -fopenmp-simd -fno-math-errno -fno-trapping-math -ffp-contract=fast -g1 \
+              -Wno-psabi -Wno-pass-failed
 FLAGS_avx2 := -mavx2 -mfma
 FLAGS_avx512 := -mavx512f -mavx512dq -mfma -mprefer-vector-width=512
 

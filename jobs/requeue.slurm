@@ -12,7 +12,11 @@ set -eu
 options=${1:?give an options file} folder=${2:?give an output folder}
 restart=()
 [ ! -e "$folder/checkpoint.h5" ] || restart=(-restart "$folder")
+before=$(cat "$folder/summary.json" 2>/dev/null || true)
 launch -options_file "$options" "${@:3}" -output "$folder" ${restart[@]+"${restart[@]}"}
+
+# A launcher can fail with status 0, and the old summary would then requeue the job for ever.
+[ "$(cat "$folder/summary.json")" != "$before" ] || { echo "dgflow did not run" >&2; exit 1; }
 if grep -Eq '"interrupted_by": "(signal|max_wall_time)"' "$folder/summary.json"; then
   scontrol requeue "$SLURM_JOB_ID"
 fi

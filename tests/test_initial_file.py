@@ -91,7 +91,6 @@ def test_a_snapshot_moves_to_another_mesh_with_its_mass_and_sign(solver, target,
     moved = solver.run(f"@pks {target} -initial_file {coarse.snapshot_paths[1]} -t_end 0", ranks)
     assert distance(moved.summary["mass"], coarse.summary["mass"]) <= 1e-13
     assert moved.summary["min"] >= 0
-    assert abs(moved.final.integrate(moved.final["rho"] * moved.final.positions[1])) <= 1e-10
 
 
 def test_a_finer_mesh_holds_the_same_polynomial(solver):

@@ -62,16 +62,17 @@ def test_the_time_limit_requeues_the_run_until_it_is_done(slurm, launcher):
     Path("long.opts").write_text(
         f"-options_file {ROOT}/input/heat_log.opts\n-snapshots 0\n-t_end 1e9\n"
     )
-    slurm(
+    log = slurm(
         f"export DGFLOW_LAUNCHER='{launcher}'\n"
         f"job=$(sbatch --parsable -n 2 --time=3 $DGFLOW_JOBS/requeue.slurm long.opts '{AWKWARD}')\n"
-        f"until [ -e '{AWKWARD}/summary.json' ]; do sleep 0.2; done\n"
+        f"until [ -e '{AWKWARD}/summary.json' ]; do squeue -h | grep -q .; sleep 0.2; done\n"
         f"cp '{AWKWARD}/summary.json' first.json\n"
         "echo -t_end $(sed -n 's/ *\"time\": \\(.*\\),/\\1/p' first.json) + 1 >> long.opts\n"
-        'while [ -n "$(squeue '
-        '-h)" ]; do scontrol update job=$job StartTime=now 2>/dev/null || true; sleep 1; done'
+        'while [ -n "$(squeue -h)" ]; do sleep 1; done\n'
+        "scontrol show job $job; cat ${SLURM_CONF%/*}/*.log"
     )
     run = dgflow.load(AWKWARD)
     assert '"interrupted_by": "signal"' in Path("first.json").read_text()
+    assert "Restarts=1" in log and "JobState=COMPLETED" in log, log
     assert run.summary["status"] == "finished" and run.history["time"][0] == 0
     assert distance(run.final["rho"], 2) <= 1e-10

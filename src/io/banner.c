@@ -29,7 +29,7 @@ static void describe_equation(const Settings *settings, Text *text) {
 /* The formulas that are in force, leaving out the terms that are 0. */
 static void describe_formulas(const OptionList *options, Text *text) {
   const OptionInfo *const first_of_mesh = option_info("domain");
-  for (const Option *option = options->items; option < options->items + options->count; option++) {
+  EACH_OPTION (option, options) {
     if (!option->info || option->info >= first_of_mesh) continue;
     if (!strcmp(option->value, "0") && option->info != option_info("param_")) continue;
     start_item(text, option->key);

@@ -86,7 +86,7 @@ static void write_axis(HdfFile *file, const Mesh *mesh, int a) {
 /* One attribute per option, a number where the value is one, and all of them as a file. */
 static void write_options(HdfFile *file, const OptionList *options, const Text *text) {
   hdf_write_label(file, "options", text_string(text));
-  for (const Option *option = options->items; option < options->items + options->count; option++) {
+  EACH_OPTION (option, options) {
     if (!option->info || (option->info->flags & UNRECORDED)) continue;
     char *end;
     const double real = strtod(option->value, &end);

@@ -33,8 +33,7 @@ void options_destroy(OptionList *options) {
 
 const Option *options_find(const OptionList *options, const char *key) {
   const Option *loose = NULL;
-  for (const Option *option = options->items; option && option < options->items + options->count;
-       option++) {
+  EACH_OPTION (option, options) {
     if (!strcmp(option->key, key)) return option;
     if (!loose && !strcasecmp(option->key, key)) loose = option;
   }

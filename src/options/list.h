@@ -16,6 +16,10 @@ typedef struct {
   int count;
 } OptionList;
 
+#define EACH_OPTION(option, list)                                                                  \
+  for (const Option *option = (list)->items; option && option < (list)->items + (list)->count;     \
+       option++)
+
 /* Groups words into options and refuses unknown keys. Each key is kept once: the command line wins,
  * and otherwise the last. Warnings are added to `warnings`, a line each. */
 bool options_from_words(const Words *words, OptionList *options, Text *warnings, Message *why);

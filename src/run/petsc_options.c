@@ -17,14 +17,14 @@ static bool is_for_petsc(const Option *option) {
 }
 
 PetscErrorCode petsc_options_set(const OptionList *options) {
-  for (const Option *option = options->items; option < options->items + options->count; option++)
+  EACH_OPTION (option, options)
     if (is_for_petsc(option))
       PetscCall(PetscOptionsSetValue(NULL, dashed(option).text, option->value));
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode petsc_options_clear(const OptionList *options) {
-  for (const Option *option = options->items; option < options->items + options->count; option++)
+  EACH_OPTION (option, options)
     if (is_for_petsc(option)) PetscCall(PetscOptionsClearValue(NULL, dashed(option).text));
   return PETSC_SUCCESS;
 }
@@ -46,7 +46,7 @@ static bool is_unused(const Option *option) {
 }
 
 PetscErrorCode petsc_options_require_used(const OptionList *options) {
-  for (const Option *option = options->items; option < options->items + options->count; option++) {
+  EACH_OPTION (option, options) {
     if (strncasecmp(option->key, "ts_", 3) != 0 || !is_unused(option)) continue;
     Message why;
     explain_unknown_key(option->key, (SpeciesNames){0}, &why);
@@ -57,7 +57,7 @@ PetscErrorCode petsc_options_require_used(const OptionList *options) {
 }
 
 PetscErrorCode petsc_options_find_unused(const OptionList *options, Text *warnings) {
-  for (const Option *option = options->items; option < options->items + options->count; option++)
+  EACH_OPTION (option, options)
     if (has_petsc_prefix(option->key) && is_unused(option))
       text_append(warnings, "-%s had no effect: PETSc did not read it.\n", option->key);
   return PETSC_SUCCESS;

@@ -58,7 +58,7 @@ static bool is_not_start(const Option *option) {
 }
 
 static void add_missing(OptionList *to, const OptionList *from, bool (*wanted)(const Option *)) {
-  for (const Option *option = from->items; option < from->items + from->count; option++) {
+  EACH_OPTION (option, from) {
     const Option *const present = options_find(to, option->key);
     /* M and m are two constants if the list that they come from holds both. */
     const bool is_present = present && options_find(from, present->key) == option;

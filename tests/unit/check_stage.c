@@ -43,7 +43,7 @@ static void note(double *worst, double gap) {
 
 static double field_gap(const PlainMesh *mesh, const Field *ours, const Field *plain) {
   double gap = 0, size = 0;
-  EACH_NODE(mesh) {
+  EACH_NODE (mesh) {
     note(&gap, fabs(ours->at[j][i][s][r] - plain->at[j][i][s][r]));
     note(&size, fabs(plain->at[j][i][s][r]));
   }
@@ -61,7 +61,7 @@ static bool is_extreme(int i, int r, int s) {
 }
 
 static void draw_data(const PlainMesh *mesh, const TestModel *model, Data *data) {
-  EACH_NODE(mesh) {
+  EACH_NODE (mesh) {
     const double rho = data->in.rho.at[j][i][s][r] =
         is_extreme(i, r, s) ? (i % 3 ? 1e-4 : 0.9999) : 0.2 + 0.6 * drand48();
     data->potential.at[j][i][s][r] = drand48();
@@ -85,7 +85,7 @@ static void check_rate(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
     note(&gaps->rate, field_gap(mesh, &data->found, &data->plain.rate));
     if (measure) note(&gaps->dissipation, fabs(tally.dissipation / data->plain.dissipation - 1));
     double residual = data->plain.dissipation + data->plain.jump_dissipation;
-    EACH_NODE(mesh) {
+    EACH_NODE (mesh) {
       residual +=
           plain_weight(mesh, i, j, r, s) * data->in.xi.at[j][i][s][r] * data->found.at[j][i][s][r];
     }
@@ -97,17 +97,17 @@ static void check_rate(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
 static void check_steps(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
   const PlainMesh *const mesh = tuned->mesh;
   double fastest = 0;
-  EACH_NODE(mesh) fastest = fmax(fastest, fabs(data->plain.rate.at[j][i][s][r]));
+  EACH_NODE (mesh) fastest = fmax(fastest, fabs(data->plain.rate.at[j][i][s][r]));
   stage.dt = 0.02 / fastest;
   stage.in_weight = 0.25;
-  EACH_NODE(mesh) {
+  EACH_NODE (mesh) {
     data->source.at[j][i][s][r] = is_extreme(i, r, s) * (i % 3 ? -0.05 : 0.05) / stage.dt;
     data->plain.rate.at[j][i][s][r] += data->source.at[j][i][s][r];
     data->expected.at[j][i][s][r] =
         data->in.rho.at[j][i][s][r] + stage.dt * data->plain.rate.at[j][i][s][r];
   }
   plain_limit(mesh, tuned->plan.upper, &data->expected);
-  EACH_NODE(mesh) {
+  EACH_NODE (mesh) {
     data->expected.at[j][i][s][r] =
         0.75 * data->base.at[j][i][s][r] + 0.25 * data->expected.at[j][i][s][r];
   }
@@ -121,7 +121,7 @@ static void check_steps(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) 
   stage.older = tuned_fields(tuned, 1, &data->older);
   stage.slope = tuned_fields(tuned, 1, &data->slope);
   stage.in_weight = 0.97, stage.older_weight = 0.02, stage.slope_weight = 0.05;
-  EACH_NODE(mesh) {
+  EACH_NODE (mesh) {
     data->expected.at[j][i][s][r] =
         0.01 * data->base.at[j][i][s][r] + 0.97 * data->in.rho.at[j][i][s][r] +
         0.02 * data->older.at[j][i][s][r] + 0.05 * data->slope.at[j][i][s][r] +

@@ -22,7 +22,7 @@ static void measure(TunedStage *tuned, const Layout *layout) {
     }
   }
   metrics->owned_width = allocate(layout->slots, sizeof(double));
-  EACH_NODE(mesh) {
+  EACH_NODE (mesh) {
     metrics->owned_width[i + 1] = mesh->width[0][i];
     metrics->node_weight[s * layout->nodes[0] + r] =
         mesh->basis[0].weight[r] * mesh->basis[1].weight[s];
@@ -81,8 +81,8 @@ StageTally tuned_run(TunedStage *tuned, Stage stage, Field *out) {
   ISA_SELECT(stage_kernels, tuned->isa)
       ->stage[mesh->dimension - 1][mesh->basis[0].degree - 1](&tuned->plan, &stage, 0,
                                                               mesh->cells[1], &tally);
-  EACH_NODE(mesh)
-  out->at[j][i][s][r] = stage.out[layout_index(layout, i, j, s * layout->nodes[0] + r)];
+  EACH_NODE (mesh)
+    out->at[j][i][s][r] = stage.out[layout_index(layout, i, j, s * layout->nodes[0] + r)];
   free(stage.out);
   return tally;
 }
