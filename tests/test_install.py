@@ -65,7 +65,8 @@ def test_the_source_compiles_against_mpich(solver):
         f"-include {Path('petsc.h').resolve()} $(tools/dependencies.sh cflags | tr '\\n' ' ')"
     )
     errors = shell(
-        f"gcc -std=c11 -D_GNU_SOURCE -Isrc -Iinclude {flags} -fopenmp-simd -Wall -Werror -fsyntax-only "
+        f"gcc -std=c11 -D_GNU_SOURCE -Isrc -Iinclude {flags} -fopenmp-simd -Wall -Werror "
+        "-fsyntax-only "
         "src/main.c src/*/*.c 2>&1",
         cwd=ROOT,
     )

@@ -119,7 +119,10 @@ def test_scaling(solver, kind, nodes):
 
 def test_the_scaling_model_counts_the_messages_that_are_sent(solver):
     model = runpy.run_path(str(ROOT / "tools/bench/scaling_model.py"))
-    options = "@pks -cells 16 -da_processors_x 4 -dt 1e-6 -t_end 1e-6 -snapshots 0 -log_view :log.csv:ascii_csv"
+    options = (
+        "@pks -cells 16 -da_processors_x 4 -dt 1e-6 -t_end 1e-6 -snapshots 0 "
+        "-log_view :log.csv:ascii_csv"
+    )
     calls = solver.run(options, 16).summary["convolutions"]
     values = np.array([model["redistribution"](16, 16, per_axis) for per_axis in (3, 2)])
     for column, expected in (("Num Messages", values > 0), ("Message Length", 8 * values)):
