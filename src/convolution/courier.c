@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "mesh/halo.h"
 
-/* Strand n counts nodes fastest, then rows, then species. Returns the rank that holds its line. */
+/* Strand n counts nodes fastest, then rows, then species. Returns its line among all lines. */
 static int find_strand(const Mesh *mesh, const PlaneSet *planes, const Slab *slab, size_t n,
                        Strand *strand) {
   const Layout *const layout = &mesh->layout;
@@ -14,11 +14,23 @@ static int find_strand(const Mesh *mesh, const PlaneSet *planes, const Slab *sla
   const int *const per_axis = planes->per_axis;
   const int row = (mesh->axis[1].first + j + ry / per_axis[1]) % planes->extent[1];
   const int plane = ry % per_axis[1] * per_axis[0] + rx % per_axis[0];
-  const int line = row * slab->planes + species * planes->count + plane;
   *strand = (Strand){species * layout->size + layout_index(layout, -1, j, node),
-                     (size_t)(line % slab->line_block) * slab->width,
                      mesh->axis[0].first + rx / per_axis[0]};
-  return line / slab->line_block * slab->grid->spacing;
+  return row * slab->planes + species * planes->count + plane;
+}
+
+static bool holds_line(const Slab *slab, int line) {
+  return line >= slab->first_line && line < slab->first_line + slab->line_count;
+}
+
+static PetscErrorCode mark_travelling_lines(const Courier *courier) {
+  const size_t width = courier->slab->width;
+  const PetscInt *leaves_at;
+  PetscCall(PetscSFComputeDegreeBegin(courier->forest, &leaves_at));
+  PetscCall(PetscSFComputeDegreeEnd(courier->forest, &leaves_at));
+  for (size_t n = 0; n < courier->slab->line_count * width; n++)
+    courier->users[n / width].travels |= leaves_at[n] > 0;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode courier_create(const Mesh *mesh, int species, const PlaneSet *planes,
@@ -28,69 +40,83 @@ PetscErrorCode courier_create(const Mesh *mesh, int species, const PlaneSet *pla
   REQUIRE_INPUT((double)slab->line_block * slab->width < PETSC_INT_MAX,
                 "each FFT rank would hold more values than PETSc's indices reach. Raise -fft_ranks "
                 "and the number of ranks.");
-  *courier = (Courier){layout, slab, allocate(strands, sizeof(Strand)), 0, NULL};
-  int own_rank;
+  *courier = (Courier){layout, slab, allocate(slab->line_count, sizeof(LineUsers)), NULL};
   Strand strand;
-  PetscCallMPI(MPI_Comm_rank(mesh->comm, &own_rank));
+  size_t travelling = 0, count = 0;
   for (size_t n = 0; n < strands; n++)
-    if (find_strand(mesh, planes, slab, n, &strand) == own_rank)
-      courier->strands[courier->strand_count++] = strand;
-
+    travelling += !holds_line(slab, find_strand(mesh, planes, slab, n, &strand));
   PetscInt *leaves;
   PetscSFNode *roots;
-  size_t count = 0;
-  PetscCall(PetscMalloc1((strands - courier->strand_count) * layout->cells[0], &leaves));
-  PetscCall(PetscMalloc1((strands - courier->strand_count) * layout->cells[0], &roots));
+  PetscCall(PetscMalloc1(travelling * layout->cells[0], &leaves));
+  PetscCall(PetscMalloc1(travelling * layout->cells[0], &roots));
   for (size_t n = 0; n < strands; n++) {
-    const int rank = find_strand(mesh, planes, slab, n, &strand);
-    for (int i = 0; rank != own_rank && i < layout->cells[0]; i++, count++) {
+    const int line = find_strand(mesh, planes, slab, n, &strand), local = line % slab->line_block;
+    if (holds_line(slab, line)) {
+      courier->users[local].own[courier->users[local].own_count++] = strand;
+      continue;
+    }
+    for (int i = 0; i < layout->cells[0]; i++, count++) {
       leaves[count] = (PetscInt)(strand.in_state + layout_in_row(layout, i, 0));
-      roots[count].rank = rank;
-      roots[count].index = (PetscInt)(strand.line + (strand.first + i) % slab->width);
+      roots[count].rank = line / slab->line_block * slab->grid->spacing;
+      roots[count].index = (PetscInt)local * slab->width + (strand.first + i) % slab->width;
     }
   }
-  return forest_create(mesh->comm, (size_t)slab->line_count * slab->width, count, leaves, roots,
-                       &courier->forest);
+  PetscCall(forest_create(mesh->comm, (size_t)slab->line_count * slab->width, count, leaves, roots,
+                          &courier->forest));
+  return mark_travelling_lines(courier);
 }
 
 PetscErrorCode courier_destroy(Courier *courier) {
-  free(courier->strands);
+  free(courier->users);
   return PetscSFDestroy(&courier->forest);
 }
 
-/* Only the last cell can wrap round, to the first face of a periodic line. Both sides are fetched
+/* Only the last cell can wrap round, to the first face of a periodic line. The next row is fetched
  * ahead, because the hardware does not follow such short runs. */
 static inline void add_strand(const Courier *courier, const Strand *strand, const double *from,
-                              double *to, bool to_lines) {
+                              double *to, bool to_line) {
   const Layout *const layout = courier->layout;
-  const int lanes = layout->lanes, width = courier->slab->width;
-  const int end = 1 + min_int(layout->cells[0], width - strand->first);
+  const int lanes = layout->lanes;
+  const int end = 1 + min_int(layout->cells[0], courier->slab->width - strand->first);
   const size_t pitch = (size_t)layout->cell_nodes * lanes, row_size = layout->row_size;
-  size_t block = strand->in_state, entry = strand->line + strand->first;
+  size_t block = strand->in_state, entry = strand->first;
   for (int slot = 0; slot < end; slot += lanes, block += pitch) {
-    __builtin_prefetch((to_lines ? from : to) + block + row_size);
-    __builtin_prefetch((to_lines ? to : from) + entry + width);
+    __builtin_prefetch((to_line ? from : to) + block + row_size);
     const size_t stop = block + min_int(lanes, end - slot);
     for (size_t node = block + !slot; node < stop; node++, entry++)
-      to[to_lines ? entry : node] += from[to_lines ? node : entry];
+      to[to_line ? entry : node] += from[to_line ? node : entry];
   }
   if (end > layout->cells[0]) return;
   const size_t last = strand->in_state + layout_in_row(layout, end - 1, 0);
-  to[to_lines ? strand->line : last] += from[to_lines ? last : strand->line];
+  to[to_line ? 0 : last] += from[to_line ? last : 0];
 }
 
-PetscErrorCode courier_to_lines(const Courier *courier, const double *state) {
-  double *const lines = courier->slab->lines;
-  PetscCall(PetscSFReduceBegin(courier->forest, MPIU_SCALAR, state, lines, MPI_SUM));
-  for (size_t n = 0; n < courier->strand_count; n++)
-    add_strand(courier, &courier->strands[n], state, lines, true);
-  return PetscSFReduceEnd(courier->forest, MPIU_SCALAR, state, lines, MPI_SUM);
+PetscErrorCode courier_send(const Courier *courier, const double *state) {
+  PetscCall(PetscSFReduceBegin(courier->forest, MPIU_SCALAR, state, courier->slab->lines, MPI_SUM));
+  return PetscSFReduceEnd(courier->forest, MPIU_SCALAR, state, courier->slab->lines, MPI_SUM);
 }
 
-PetscErrorCode courier_add_from_lines(const Courier *courier, double *state) {
-  const double *const lines = courier->slab->lines;
-  PetscCall(PetscSFBcastBegin(courier->forest, MPIU_SCALAR, lines, state, MPI_SUM));
-  for (size_t n = 0; n < courier->strand_count; n++)
-    add_strand(courier, &courier->strands[n], lines, state, false);
-  return PetscSFBcastEnd(courier->forest, MPIU_SCALAR, lines, state, MPI_SUM);
+void courier_fill_line(void *delivery, int line, double *values) {
+  const Courier *const courier = ((const Delivery *)delivery)->courier;
+  const LineUsers *const users = &courier->users[line];
+  const size_t width = courier->slab->width;
+  double *const arrived = courier->slab->lines + line * width;
+  if (users->travels) memcpy(values, arrived, width * sizeof(double));
+  memset(users->travels ? arrived : values, 0, width * sizeof(double));
+  for (int n = 0; n < users->own_count; n++)
+    add_strand(courier, &users->own[n], ((const Delivery *)delivery)->state, values, true);
+}
+
+void courier_drain_line(void *delivery, int line, double *values) {
+  const Courier *const courier = ((const Delivery *)delivery)->courier;
+  const LineUsers *const users = &courier->users[line];
+  const size_t width = courier->slab->width;
+  if (users->travels) memcpy(courier->slab->lines + line * width, values, width * sizeof(double));
+  for (int n = 0; n < users->own_count; n++)
+    add_strand(courier, &users->own[n], values, ((const Delivery *)delivery)->state, false);
+}
+
+PetscErrorCode courier_return(const Courier *courier, double *state) {
+  PetscCall(PetscSFBcastBegin(courier->forest, MPIU_SCALAR, courier->slab->lines, state, MPI_SUM));
+  return PetscSFBcastEnd(courier->forest, MPIU_SCALAR, courier->slab->lines, state, MPI_SUM);
 }

@@ -1,5 +1,6 @@
 /* Carries nodal values between the mesh's layout and the lines of the FFT. What changes ranks goes
- * through a star forest; what stays is copied a row at a time, which needs no index per value. */
+ * through a star forest and the slab's `lines`. What stays goes straight between the state and the
+ * line that is being transformed, while that is in cache. */
 #pragma once
 #include "convolution/planes.h"
 #include "convolution/slab.h"
@@ -7,26 +8,38 @@
 
 #include <petscsf.h>
 
-/* One node of every owned cell of a row, and where it lies in this rank's lines. */
+/* One node of every owned cell of a row. */
 typedef struct {
   size_t in_state; /* of slot 0 */
-  size_t line;     /* the start of the line */
-  int first;       /* the entry of cell 0, before wrapping round */
+  int first;       /* the entry of cell 0 in its line, before wrapping round */
 } Strand;
+
+typedef struct {
+  Strand own[1 << MAX_AXES]; /* the nodes that meet at a corner can share a line */
+  int own_count;
+  bool travels; /* other ranks have strands on it */
+} LineUsers;
 
 typedef struct {
   const Layout *layout;
   const Slab *slab;
-  Strand *strands;
-  size_t strand_count;
-  PetscSF forest; /* its leaves are nodes, its roots entries of lines */
+  LineUsers *users; /* of each line of this rank */
+  PetscSF forest;   /* its leaves are nodes, its roots entries of lines */
 } Courier;
 
 /* All are collective. */
 PetscErrorCode courier_create(const Mesh *mesh, int species, const PlaneSet *planes,
                               const Slab *slab, Courier *courier);
 PetscErrorCode courier_destroy(Courier *courier);
+/* Comes before courier_fill_line. Nodes that share an entry are summed. */
+PetscErrorCode courier_send(const Courier *courier, const double *state);
+/* Comes after courier_drain_line, and adds to the state. */
+PetscErrorCode courier_return(const Courier *courier, double *state);
 
-/* Nodes that share an entry are summed. */
-PetscErrorCode courier_to_lines(const Courier *courier, const double *state);
-PetscErrorCode courier_add_from_lines(const Courier *courier, double *state);
+/* The LineMoves of a slab; their context is a Delivery. The second adds to the state. */
+typedef struct {
+  const Courier *courier;
+  double *state;
+} Delivery;
+void courier_fill_line(void *delivery, int line, double *values);
+void courier_drain_line(void *delivery, int line, double *values);

@@ -78,25 +78,26 @@ static void convolve_columns(const FftConvolution *fft) {
   }
 }
 
-static PetscErrorCode convolve_lines(const FftConvolution *fft) {
+static PetscErrorCode convolve_lines(const FftConvolution *fft, const double *state,
+                                     double *potential) {
   PetscCall(PetscLogEventBegin(fft->rows_event, 0, 0, 0, 0));
-  slab_forward_rows(&fft->in);
+  slab_forward_rows(&fft->in, courier_fill_line, &(Delivery){&fft->to_lines, (double *)state});
   PetscCall(PetscLogEventEnd(fft->rows_event, 0, 0, 0, 0));
   PetscCall(PetscLogEventBegin(fft->columns_event, 0, 0, 0, 0));
   convolve_columns(fft);
   PetscCall(PetscLogEventEnd(fft->columns_event, 0, 0, 0, 0));
   PetscCall(PetscLogEventBegin(fft->rows_event, 0, 0, 0, 0));
-  slab_backward_rows(&fft->out);
+  slab_backward_rows(&fft->out, courier_drain_line, &(Delivery){&fft->from_lines, potential});
   return PetscLogEventEnd(fft->rows_event, 0, 0, 0, 0);
 }
 
 /* The nodes on a face have equal Lobatto weights, so as sources their densities simply add. */
 PetscErrorCode fft_add(const FftConvolution *fft, const double *state, double *potential) {
   PetscCall(PetscLogEventBegin(fft->move_event, 0, 0, 0, 0));
-  PetscCall(courier_to_lines(&fft->to_lines, state));
+  PetscCall(courier_send(&fft->to_lines, state));
   PetscCall(PetscLogEventEnd(fft->move_event, 0, 0, 0, 0));
-  if (fft->grid.comm != MPI_COMM_NULL) PetscCall(convolve_lines(fft));
+  if (fft->grid.comm != MPI_COMM_NULL) PetscCall(convolve_lines(fft, state, potential));
   PetscCall(PetscLogEventBegin(fft->move_event, 0, 0, 0, 0));
-  PetscCall(courier_add_from_lines(&fft->from_lines, potential));
+  PetscCall(courier_return(&fft->from_lines, potential));
   return PetscLogEventEnd(fft->move_event, 0, 0, 0, 0);
 }

@@ -123,15 +123,12 @@ static inline void prefetch_lines(const fftw_complex *batch, size_t column, size
     __builtin_prefetch(batch + (column + AHEAD) * line_block + n);
 }
 
-void slab_forward_rows(const Slab *slab) {
-  const size_t columns = slab->grid->columns, length = slab->grid->length[0], width = slab->width;
+void slab_forward_rows(const Slab *slab, LineMove fill, void *context) {
+  const size_t columns = slab->grid->columns, length = slab->grid->length[0];
   const size_t line_block = slab->line_block;
   for (int first = 0; first < slab->line_count; first += LINE_BATCH) {
     const size_t count = min_int(LINE_BATCH, slab->line_count - first);
-    for (size_t n = 0; n < count; n++)
-      memcpy(slab->row_values + n * length, slab->lines + (first + n) * width,
-             width * sizeof(double));
-    memset(slab->lines + first * width, 0, count * width * sizeof(double));
+    for (size_t n = 0; n < count; n++) fill(context, first + (int)n, slab->row_values + n * length);
     fftw_execute(slab->row_plan);
     const fftw_complex *const from = slab->row_spectrum;
     fftw_complex *const to = slab->by_line + first;
@@ -144,8 +141,8 @@ void slab_forward_rows(const Slab *slab) {
   fftw_execute(slab->transpose);
 }
 
-void slab_backward_rows(const Slab *slab) {
-  const size_t columns = slab->grid->columns, length = slab->grid->length[0], width = slab->width;
+void slab_backward_rows(const Slab *slab, LineMove drain, void *context) {
+  const size_t columns = slab->grid->columns, length = slab->grid->length[0];
   const size_t line_block = slab->line_block;
   fftw_execute(slab->transpose);
   for (int first = 0; first < slab->line_count; first += LINE_BATCH) {
@@ -159,8 +156,7 @@ void slab_backward_rows(const Slab *slab) {
     }
     fftw_execute(slab->row_plan);
     for (size_t n = 0; n < count; n++)
-      memcpy(slab->lines + (first + n) * width, slab->row_values + n * length,
-             width * sizeof(double));
+      drain(context, first + (int)n, slab->row_values + n * length);
   }
 }
 

@@ -33,11 +33,11 @@ typedef struct {
   const FftGrid *grid;
   int planes, width;
   int line_total, line_block, first_line, line_count; /* line = row * planes + plane */
-  double *lines;                                      /* [line of this rank][width] */
-  fftw_complex *by_line;                              /* [column][line of this rank] */
-  fftw_complex *by_column;                            /* [rank][column of this rank][its line] */
-  fftw_complex *spectrum;                             /* of one batch */
-  fftw_complex *column_values;                        /* of one batch, before or after */
+  double *lines;               /* [line of this rank][width], for the caller */
+  fftw_complex *by_line;       /* [column][line of this rank] */
+  fftw_complex *by_column;     /* [rank][column of this rank][its line] */
+  fftw_complex *spectrum;      /* of one batch */
+  fftw_complex *column_values; /* of one batch, before or after */
   double *row_values;
   fftw_complex *row_spectrum;
   int *place; /* of each line in a batch */
@@ -49,10 +49,13 @@ typedef struct {
 Slab slab_create(const FftGrid *grid, int planes, const int extent[], int sign);
 void slab_destroy(Slab *slab);
 
-/* lines -> by_column, leaving the lines zero; collective over the FFT ranks. */
-void slab_forward_rows(const Slab *slab);
+/* Sets, or takes away, the values of one line of this rank. */
+typedef void (*LineMove)(void *context, int line, double *values);
+
+/* lines -> by_column; collective over the FFT ranks. */
+void slab_forward_rows(const Slab *slab, LineMove fill, void *context);
 /* by_column -> spectrum */
 void slab_forward_columns(const Slab *slab, int batch);
 /* The way back, unnormalised. */
 void slab_backward_columns(const Slab *slab, int batch);
-void slab_backward_rows(const Slab *slab);
+void slab_backward_rows(const Slab *slab, LineMove drain, void *context);

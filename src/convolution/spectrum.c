@@ -111,6 +111,11 @@ static void tabulate(const Table *table) {
   }
 }
 
+static void copy_line(void *context, int line, double *values) {
+  const Slab *const slab = context;
+  memcpy(values, slab->lines + (size_t)line * slab->width, slab->width * sizeof *values);
+}
+
 /* Row t of the real matrix is the real part of the folded entries of target t, and the row of its
  * mirror image is their imaginary part. */
 static void store_batch(const Table *table, const Phases *phases, double *matrices) {
@@ -154,7 +159,7 @@ double *spectrum_create(const Mesh *mesh, const Kernels *kernels, int index, con
     if (shape->targets.mirror[table.target] < table.target) continue;
     tabulate(&table);
     kernel_check_values(kernels, index, (size_t)slab.line_count * slab.width, slab.lines, why);
-    slab_forward_rows(&slab);
+    slab_forward_rows(&slab, copy_line, &slab);
     for (int batch = 0; batch < grid->batch_count; batch++) {
       slab_forward_columns(&slab, batch);
       phases_move_to(phases, grid, batch);
