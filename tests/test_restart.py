@@ -68,6 +68,17 @@ def test_a_later_end_extends_a_finished_run(solver):
     assert distance(run.final["rho"], whole.final["rho"]) <= 1e-13
 
 
+def test_a_run_of_length_zero_can_be_extended(solver):
+    empty = solver.run(f"{PKS} -t_end 0")
+    assert (
+        distance(
+            solver.run(f"-restart {empty.folder} -t_end 1").final["rho"],
+            solver.run(PKS).final["rho"],
+        )
+        <= 1e-4
+    )
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

@@ -123,6 +123,16 @@ static PetscErrorCode await_halo(const Operator *op, int axis, double *state) {
   return PetscLogEventEnd(op->halo_event, 0, 0, 0, 0);
 }
 
+/* A long message moves only while its receiver is inside MPI, hence the probe on the way. */
+static PetscErrorCode sweep_inner_rows(const Operator *op, const Stage *stage, StageTally *tally) {
+  const int end = op->mesh->layout.cells[1] - 1, pause = end >= 48 ? end / 4 : 1;
+  int unused;
+  sweep_rows(op, stage, 1, pause, tally);
+  PetscCallMPI(MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, op->mesh->comm, &unused, MPI_STATUS_IGNORE));
+  sweep_rows(op, stage, pause, end, tally);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode operator_stage(Operator *op, double time, Stage stage, StageTally *tally) {
   const Mesh *const mesh = op->mesh;
   PetscCall(PetscLogEventBegin(op->stage_event, 0, 0, 0, 0));
@@ -136,7 +146,7 @@ PetscErrorCode operator_stage(Operator *op, double time, Stage stage, StageTally
    * which a thin strip cannot repay. */
   const int rows = mesh->layout.cells[1];
   const bool overlaps = mesh->axis[1].ranks > 1 && rows >= 16;
-  if (overlaps) sweep_rows(op, &stage, 1, rows - 1, tally);
+  if (overlaps) PetscCall(sweep_inner_rows(op, &stage, tally));
   PetscCall(await_halo(op, 1, stage.in));
   sweep_rows(op, &stage, 0, overlaps ? 1 : rows, tally);
   if (overlaps) sweep_rows(op, &stage, rows - 1, rows, tally);

@@ -43,7 +43,8 @@ static Expr read_in(const EquationReader *equation, Option *option, unsigned var
 
 /* Names of species become datasets, variables and prefixes of keys. */
 static bool is_free_for_species(const EquationReader *equation, const char *name) {
-  static const char *const taken[] = {"rho", "xi", "param", "weight_x", "weight_y", "restart"};
+  static const char *const taken[] = {"rho",      "xi",       "param",  "weight_x",
+                                      "weight_y", "weight_z", "restart"};
   for (int n = 0; n < LENGTH(taken); n++)
     if (!strcasecmp(name, taken[n])) return false;
   for (int a = 0; a < equation->model->count; a++)

@@ -75,7 +75,13 @@ PetscErrorCode budget_check(const Settings *settings, const Convolution *convolu
   return PETSC_SUCCESS;
 }
 
+/* getrusage would also count what the parent held when it started this process. */
 double peak_memory_bytes(void) {
-  struct rusage usage;
-  return getrusage(RUSAGE_SELF, &usage) ? NAN : 1024.0 * (double)usage.ru_maxrss;
+  Text status = {0};
+  Message ignored;
+  read_file("/proc/self/status", 1 << 16, &status, &ignored);
+  const char *const line = strstr(text_string(&status), "VmHWM:");
+  const double bytes = line ? 1024 * strtod(line + strlen("VmHWM:"), NULL) : NAN;
+  text_destroy(&status);
+  return bytes;
 }

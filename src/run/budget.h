@@ -8,5 +8,5 @@ PetscErrorCode budget_check_settings(MPI_Comm comm, const Settings *settings);
 PetscErrorCode budget_check(const Settings *settings, const Convolution *convolution,
                             double *bytes);
 
-/* The most that this process has held. */
+/* The most that this process has held; NaN where the system does not say. */
 double peak_memory_bytes(void);

@@ -151,7 +151,8 @@ static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) 
                stepper->progress.time, (long long)stepper->progress.steps);
   }
   PetscCall(convolution_set_up(&problem->convolution));
-  if (!checkpoint) PetscCall(stepper_start(stepper));
+  /* The checkpoint of a run of length 0 proposes no step. */
+  if (!checkpoint || stepper->progress.wanted_dt == 0) PetscCall(stepper_start(stepper));
   run->loop_clock = run->shown_clock = MPI_Wtime();
   return recorder_open(&run->recorder, checkpoint);
 }

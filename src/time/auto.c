@@ -2,35 +2,12 @@
  *  - W*rho is extrapolated, and evaluated only as often as the error of that asks;
  *  - next to vacuum the speeds are capped to fit the step, not the step cut to fit the speeds, and
  *    the flux held back counts as error;
- *  - where diffusion limits the step, super-steps take over from SSP-RK3. */
+ *  - where stiffness limits the step, super-steps take over from SSP-RK3. */
 #include "base/memory.h"
 #include "time/control.h"
+#include "time/method.h"
 
-enum { SSP_STAGES = 3, ORDER = 3, SHORTEST_PAUSE = 4, LONGEST_PAUSE = 512 };
-
-/* Super-steps are used from this share of the longest stable SSP step on. It is below 1 because an
- * SSP step at its bound keeps a front rough, and the error then never lets the step grow. */
-static const double SUPER_THRESHOLD = 0.7;
-
-static double ssp_longest_dt(const Progress *progress) {
-  return 0.9 * ssp_stability(SSP_STAGES) / progress->stiffness;
-}
-
-static double super_stiffness(const Progress *progress) {
-  return progress->stiffness_margin * progress_stiffness(progress);
-}
-
-static double accurate_dt(const Stepper *stepper) {
-  return fmin(controlled_dt(stepper),
-              stepper->potential.varies ? stepper->progress.refresh_interval : INFINITY);
-}
-
-static double choose_dt(const Stepper *stepper) {
-  const Progress *const progress = &stepper->progress;
-  const double dt = accurate_dt(stepper);
-  if (progress->super_stepping) return fmin(dt, super_longest_dt(super_stiffness(progress)));
-  return fmin(dt, progress->cautious ? bounded_dt(stepper, SSP_STAGES) : ssp_longest_dt(progress));
-}
+enum { ORDER = 3 };
 
 static bool is_refresh_due(const Stepper *stepper, const Attempt *attempt) {
   const double age = attempt->end_time - stepper->potential.time;
@@ -97,68 +74,13 @@ static PetscErrorCode remove_excess(Stepper *stepper, const Attempt *attempt) {
   return PETSC_SUCCESS;
 }
 
-static void leave_super_steps(Progress *progress) {
-  progress->super_stepping = false;
-  progress->noted_stiffness = 0;
-  progress->super_pause = progress->super_patience;
-  progress->super_patience = PetscMin(LONGEST_PAUSE, 2 * progress->super_patience + SHORTEST_PAUSE);
-}
-
-/* The stage kernel does not know the slope under -limiter everywhere. */
-static bool can_super_step(const Stepper *stepper) {
-  return stepper->op->limiter.kind != LIMITER_EVERYWHERE && !stepper->progress.cautious;
-}
-
-static PetscErrorCode choose_method(Stepper *stepper) {
-  Progress *const progress = &stepper->progress;
-  const bool is_noted = progress->noted_stiffness > progress->stiffness;
-  const double dt = accurate_dt(stepper);
-  const bool pays = is_noted ? dt / super_stage_count(dt, super_stiffness(progress)) >
-                                   0.25 * progress->noted_dt / SSP_STAGES
-                             : dt > SUPER_THRESHOLD * ssp_longest_dt(progress);
-  if (progress->super_stepping && !pays) leave_super_steps(progress);
-  if (!pays) progress->noted_stiffness = 0;
-  if (progress->super_stepping || !pays || progress->super_pause > 0 || !can_super_step(stepper))
-    return PETSC_SUCCESS;
-  progress->super_stepping = true;
-  return super_slope(stepper, progress->time, stepper->state,
-                     potential_extrapolate(&stepper->potential, progress->time), super_cap(stepper),
-                     stepper->slope, &(StageTally){0});
-}
-
 static PetscErrorCode accept(Stepper *stepper, const Attempt *attempt, bool refreshes) {
   Progress *const progress = &stepper->progress;
   attempt_accept(stepper, attempt);
   swap_arrays(&stepper->slope, refreshes ? &stepper->work[0] : &stepper->next_slope);
   if (refreshes) potential_accept(&stepper->potential, progress->time);
-  if (progress->super_pause > 0) progress->super_pause--;
-  if (progress->super_stepping && progress->super_patience > 0) progress->super_patience--;
-  progress->stiffness_margin = fmax(1.1, 0.99 * progress->stiffness_margin);
-  progress->noted_stiffness *= 0.99;
-  progress->cautious = false;
+  method_after_step(progress);
   return remove_excess(stepper, attempt);
-}
-
-/* Called where the error limits the step. An error as large as the change itself is a mode at the
- * edge of stability, and so gives away a stiffness that the diffusivity does not show: that of a
- * reaction, or of a peak as narrow as a node. The scheme is stiffer too where the cap acts, since
- * neighbouring nodes differ by large factors there. */
-static void revise_stiffness(Stepper *stepper, const Attempt *attempt, double ratio,
-                             double alteration) {
-  Progress *const progress = &stepper->progress;
-  const StepTally *const tally = &attempt->tally;
-  const bool is_at_edge =
-      sum_over_species(tally->sum.error) > 0.5 * sum_over_species(tally->sum.change);
-  if (progress->super_stepping) {
-    if (progress->noted_stiffness > 0 && ratio > 2)
-      progress->noted_stiffness *= 1.25;
-    else if (alteration >= 1e-3 * ratio)
-      progress->stiffness_margin = fmin(4, 1.1 * progress->stiffness_margin);
-  } else if (is_at_edge && tally->largest.limited == 0 && !progress->super_pause &&
-             can_super_step(stepper)) {
-    progress->noted_stiffness = ssp_stability(SSP_STAGES) / attempt->dt;
-    progress->noted_dt = attempt->dt;
-  }
 }
 
 /* Sets the next step and the next interval of W*rho. Returns whether the attempt stands. */
@@ -169,14 +91,13 @@ static bool judge(Stepper *stepper, const Attempt *attempt, bool refreshes) {
   if (!is_finite || (!progress->super_stepping && attempt_broke_bounds(attempt))) {
     progress->wanted_dt = attempt->dt / 2;
     if (attempt->measured && is_finite) progress->positivity_rate = tally->largest.positivity_rate;
-    if (progress->super_stepping) leave_super_steps(progress);
-    progress->cautious = true;
+    method_fall_back(progress);
     return false;
   }
   const double alteration = alteration_ratio(stepper, attempt);
   const double ratio = fmax(step_error_ratio(stepper, attempt), alteration);
   progress->wanted_dt = next_length(progress->wanted_dt, attempt->dt, ratio, ORDER);
-  if (ratio > 0.5) revise_stiffness(stepper, attempt, ratio, alteration);
+  if (ratio > 0.5) method_revise_stiffness(stepper, attempt, ratio, alteration);
   if (ratio > 1 || !refreshes) return ratio <= 1;
   const double lag = error_ratio(stepper, attempt, tally->sum.lag);
   const double age = attempt->end_time - stepper->potential.time;
@@ -190,13 +111,13 @@ PetscErrorCode step_auto(Stepper *stepper, bool *taken) {
   Progress *const progress = &stepper->progress;
   *taken = false;
   for (;;) {
-    PetscCall(choose_method(stepper));
-    Attempt attempt = attempt_begin(stepper, choose_dt(stepper), true);
+    PetscCall(method_choose(stepper));
+    Attempt attempt = attempt_begin(stepper, method_dt(stepper), true);
     attempt.lagged = true;
     attempt.capped = !progress->cautious;
     attempt.measured = progress->cautious ? SSP_STAGES : 0;
     if (progress->super_stepping)
-      PetscCall(super_attempt(stepper, super_stiffness(progress), &attempt));
+      PetscCall(super_attempt(stepper, method_super_stiffness(progress), &attempt));
     else
       PetscCall(ssp_attempt(stepper, SSP_STAGES, &attempt));
     const bool refreshes = is_refresh_due(stepper, &attempt);
@@ -206,6 +127,6 @@ PetscErrorCode step_auto(Stepper *stepper, bool *taken) {
       *taken = true;
       return accept(stepper, &attempt, refreshes);
     }
-    if (!attempt_reject(stepper, &attempt, choose_dt(stepper))) return PETSC_SUCCESS;
+    if (!attempt_reject(stepper, &attempt, method_dt(stepper))) return PETSC_SUCCESS;
   }
 }

@@ -90,12 +90,10 @@ def convolution(bench: Bench) -> None:
         models = [f"{HEAT} -degree {degree} -interaction {w}" for w in ("log(r)", "exp(-r^2)")]
         singular, smooth = bench.kernels(*models)
         for name, times in (("log", singular), ("smooth", smooth)):
-            ratio = times["convolution"] / times["transforms"]
-            report(
-                f"convolution, k = {degree}, {name} kernel: over the bare transforms",
-                ratio,
-                most=most,
-            )
+            report(f"convolution, k = {degree}, {name} kernel: ms", 1e3 * times["convolution"])
+            for plans in ("estimated", "measured"):
+                ratio = times["convolution"] / times[plans]
+                report(f"  over the bare transforms with {plans} plans", ratio, most=most)
         if degree == 2:
             report(
                 "set-up of the log kernel, in convolutions",

@@ -6,7 +6,7 @@
 #include "run/problem.h"
 #include "run/request.h"
 
-enum { STAGE, FLOOR, CONVOLUTION, TRANSFORMS, KINDS };
+enum { STAGE, FLOOR, CONVOLUTION, ESTIMATED, MEASURED, KINDS };
 
 /* (k + 1)^2 real transforms of the padded grid, there and back. */
 typedef struct {
@@ -15,12 +15,12 @@ typedef struct {
   fftw_plan forward, backward;
 } BareTransforms;
 
-static BareTransforms plan_transforms(const FftShape *shape) {
+static BareTransforms plan_transforms(const FftShape *shape, unsigned planner) {
   const int nx = shape->length[0], ny = shape->length[1];
   BareTransforms bare = {.grid = allocate((size_t)nx * ny, sizeof(double)),
                          .spectrum = allocate((size_t)(nx / 2 + 1) * ny, sizeof(fftw_complex))};
-  bare.forward = fftw_plan_dft_r2c_2d(ny, nx, bare.grid, bare.spectrum, FFTW_MEASURE);
-  bare.backward = fftw_plan_dft_c2r_2d(ny, nx, bare.spectrum, bare.grid, FFTW_MEASURE);
+  bare.forward = fftw_plan_dft_r2c_2d(ny, nx, bare.grid, bare.spectrum, planner);
+  bare.backward = fftw_plan_dft_c2r_2d(ny, nx, bare.spectrum, bare.grid, planner);
   return bare;
 }
 
@@ -39,7 +39,7 @@ static PetscErrorCode run_once(int kind, Problem *problem, const BareTransforms 
   if (kind == FLOOR)
     ISA_SELECT(floor_loop, mesh->isa)
         ->run(mesh_node_count(mesh), stage.dt, stepper->work[1], stage.in, stage.base, stage.out);
-  for (int plane = 0; kind == TRANSFORMS && plane < mesh->layout.cell_nodes; plane++) {
+  for (int plane = 0; kind >= ESTIMATED && plane < mesh->layout.cell_nodes; plane++) {
     fftw_execute(bare->forward);
     fftw_execute(bare->backward);
   }
@@ -47,8 +47,9 @@ static PetscErrorCode run_once(int kind, Problem *problem, const BareTransforms 
 }
 
 static PetscErrorCode measure(Problem *problem) {
-  enum { ROUNDS = 25, REPEATS = 2 }; /* the first repeat warms the cache */
-  static const char *const names[KINDS] = {"stage", "floor", "convolution", "transforms"};
+  enum { ROUNDS = 15, REPEATS = 2 }; /* the first repeat warms the cache */
+  static const char *const names[KINDS] = {"stage", "floor", "convolution", "estimated",
+                                           "measured"};
   Stepper *const stepper = &problem->stepper;
   const double start = MPI_Wtime();
   PetscCall(convolution_set_up(&problem->convolution));
@@ -59,19 +60,23 @@ static PetscErrorCode measure(Problem *problem) {
     stepper->work[1][n] = 1 + stepper->state[n];
   }
   const int kinds = problem->convolution.fft ? KINDS : CONVOLUTION;
-  BareTransforms bare = {0};
-  if (kinds == KINDS) bare = plan_transforms(&problem->convolution.shape);
-  double best[KINDS] = {INFINITY, INFINITY, INFINITY, INFINITY};
+  BareTransforms bare[KINDS] = {0};
+  for (int kind = ESTIMATED; kind < kinds; kind++)
+    bare[kind] = plan_transforms(&problem->convolution.shape,
+                                 kind == MEASURED ? FFTW_MEASURE : FFTW_ESTIMATE);
+  double best[KINDS] = {INFINITY, INFINITY, INFINITY, INFINITY, INFINITY};
   for (int n = 0; n < ROUNDS * kinds * REPEATS; n++) {
     const int kind = n / REPEATS % kinds;
     const double before = MPI_Wtime();
-    PetscCall(run_once(kind, problem, &bare));
+    PetscCall(run_once(kind, problem, &bare[kind]));
     best[kind] = fmin(best[kind], MPI_Wtime() - before);
   }
   for (int kind = 0; kind < kinds; kind++) printf(", \"%s\": %g", names[kind], best[kind]);
   printf(", \"nodes\": %lld}\n", (long long)mesh_node_count(&problem->mesh));
-  free(bare.grid);
-  free(bare.spectrum);
+  for (int kind = 0; kind < KINDS; kind++) {
+    free(bare[kind].grid);
+    free(bare[kind].spectrum);
+  }
   return PETSC_SUCCESS;
 }
 
