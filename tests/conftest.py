@@ -16,6 +16,8 @@ def pytest_configure():
     os.environ |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     os.environ |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
     os.environ |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader"}
+    # With hundreds of ranks on two cores, mpirun can miss a rank's MPI_Finalize.
+    os.environ |= {"OMPI_MCA_orte_allowed_exit_without_sync": "1"}
     os.environ |= {"OMPI_MCA_odls_base_sigkill_timeout": "0", "ASAN_OPTIONS": "detect_leaks=0"}
 
 

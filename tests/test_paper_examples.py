@@ -21,8 +21,11 @@ def count_peaks(values):
 
 
 def xi_spread(snapshot):
-    """The largest range of xi within a piece, away from its rim, against the range of all xi."""
-    spreads = [np.ptp(snapshot["xi"][piece]) for piece in pieces(snapshot, level=0.5)]
+    """The largest range of the cell means of xi within a piece, away from its rim, against the
+    range of all xi. The nodal values also carry a sawtooth that the central flux does not see."""
+    (axis,), count = snapshot.axes, snapshot.axes[0].degree + 1
+    means = (axis.weights * snapshot["xi"]).reshape(-1, count).sum(axis=1) / np.diff(axis.faces)
+    spreads = [np.ptp(means[piece // count]) for piece in pieces(snapshot, level=0.5)]
     return np.max(spreads) / np.ptp(snapshot["xi"])
 
 
@@ -136,16 +139,17 @@ def test_staircase(solver, section):
 
 def test_compact_kernel(solver, section):
     text = (
-        "`compact_connected.opts` and `compact_disconnected.opts`. The spread of xi is relative to "
-        "its whole range. A ripple of a few 1e-4 belongs to the scheme: the paper's steps "
-        "leave the "
-        "same."
+        "`compact_connected.opts` and `compact_disconnected.opts`. **The second differs from the "
+        "paper.** With the printed H' = rho^2/4, the mass on [-3, 3] does split, but the gap is "
+        "shorter than the kernel's range, and the pieces merge again, also on a finer mesh and "
+        "with fixed steps. The shipped input has the weaker H' = rho^2/6, under which they stay "
+        "apart. The spread of xi is that of its cell means, relative to its whole range."
     )
     section.begin("Compact kernel", text)
     panels = section.figure("compact", 2)
     for name, counts, axes in (
         ("connected", (1, 1), panels[0]),
-        ("disconnected", (2, 3), panels[1]),
+        ("disconnected", (2, 2), panels[1]),
     ):
         run = solver.run(f"@compact_{name}")
         assert_structure(run)
@@ -154,6 +158,11 @@ def test_compact_kernel(solver, section):
         axes.legend(fontsize="small")
         section.check(f"{name}: pieces", len(pieces(run.final)), *counts)
         section.check(f"{name}: spread of xi on a piece", xi_spread(run.final), 0, 1e-3)
+    for overrides in ("", "-cells 240", "-dt 0.005*h^2"):
+        printed = solver.run(f"@compact_disconnected -param_nu 1/4 {overrides}")
+        name = f"rho^2/4 {overrides}".strip()
+        section.check(f"`{name}`: pieces at t = 6", len(pieces(printed.snapshot(4))), 2, 2)
+        section.check(f"`{name}`: pieces at t = 30", len(pieces(printed.final)), 1, 1)
 
 
 def test_dumbbell(solver, section):
