@@ -142,7 +142,7 @@ def test_compact_kernel(solver, section):
         "`compact_connected.opts` and `compact_disconnected.opts`. **The second differs from the "
         "paper.** With the printed H' = rho^2/4, the mass on [-3, 3] does split, but the gap is "
         "shorter than the kernel's range, and the pieces merge again, also on a finer mesh and "
-        "with fixed steps. The shipped input has the weaker H' = rho^2/6, under which they stay "
+        "with fixed steps. The shipped input has the weaker H' = rho^2/8, under which they stay "
         "apart. The spread of xi is that of its cell means, relative to its whole range."
     )
     section.begin("Compact kernel", text)
