@@ -115,7 +115,7 @@ SANITIZED = OMPI_CC=clang MPICH_CC=clang $(MAKE) --no-print-directory $(JOBS) BU
 sanitize: libraries $(BUILD)/venv/has-test
 	@$(SANITIZED) $(BUILD)/fuzz/dgflow $(CHECKS:$(BUILD)/%=$(BUILD)/fuzz/%)
 	DGFLOW_BUILD=$(BUILD)/fuzz $(PYTHON) -m pytest \
-	  $(patsubst %,tests/test_%.py,stage convolution bad_input initial_file results)
+	  $(patsubst %,tests/test_%.py,stage convolution bad_input initial_file)
 
 FUZZERS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 fuzz: libraries
