@@ -39,11 +39,6 @@ static void plan_stage(Operator *op, const Confinement *confinement) {
       stage_open_row(plan, j)[i + 1] = !confinement_is_closed(confinement, mesh, i, j);
 }
 
-static Forcing forcing_create(const Operator *op, int count, const Expr formulas[]) {
-  return (Forcing){sampler_create(op->mesh, op->model->pool, count, formulas),
-                   mesh_create_fields(op->mesh, count), NAN};
-}
-
 static void plan_forcing(Operator *op) {
   const Model *const model = op->model;
   Expr sources[MAX_SPECIES], drifts[MAX_SAMPLED];
@@ -52,19 +47,10 @@ static void plan_forcing(Operator *op) {
     for (int axis = 0; axis < model->dimension; axis++)
       drifts[a * model->dimension + axis] = model->species[a].drift[axis];
   }
-  if (model_has_source(model)) op->source = forcing_create(op, model->count, sources);
+  if (model_has_source(model))
+    op->source = forcing_create(op->mesh, model->pool, model->count, sources);
   if (model_has_drift(model))
-    op->drift = forcing_create(op, model->count * model->dimension, drifts);
-}
-
-static const double *forcing_at(Forcing *forcing, double time, const double *state) {
-  if (!forcing->fields) return NULL;
-  const unsigned uses = forcing->sampler.uses;
-  if (isnan(forcing->time) || (uses & USES_DENSITY) ||
-      ((uses & USES_TIME) && time != forcing->time))
-    sampler_fields(&forcing->sampler, time, state, forcing->fields);
-  forcing->time = time;
-  return forcing->fields;
+    op->drift = forcing_create(op->mesh, model->pool, model->count * model->dimension, drifts);
 }
 
 static void plan_stiffness(Operator *op) {
@@ -95,11 +81,9 @@ PetscErrorCode operator_create(const Mesh *mesh, const Model *model, const Confi
 
 PetscErrorCode operator_destroy(Operator *op) {
   stage_plan_destroy(&op->plan);
-  sampler_destroy(&op->source.sampler);
-  sampler_destroy(&op->drift.sampler);
+  forcing_destroy(&op->source);
+  forcing_destroy(&op->drift);
   sampler_destroy(&op->diffusivity);
-  free(op->source.fields);
-  free(op->drift.fields);
   free(op->rows);
   return halo_destroy(&op->halo);
 }

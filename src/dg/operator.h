@@ -1,17 +1,10 @@
 /* The DG operator of a model on a mesh: the stage kernel with its halo, sources and drift. */
 #pragma once
 #include "dg/confinement.h"
+#include "dg/forcing.h"
 #include "dg/limiter.h"
 #include "dg/stage.h"
 #include "mesh/halo.h"
-#include "mesh/sampler.h"
-
-/* Formulas sampled on the mesh, and sampled again only when their arguments change. */
-typedef struct {
-  Sampler sampler;
-  double *fields; /* NULL if the model has none */
-  double time;    /* of the fields; NaN at first */
-} Forcing;
 
 typedef struct {
   const Mesh *mesh;

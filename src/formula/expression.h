@@ -10,8 +10,16 @@
 typedef int Expr;
 enum { EXPR_ZERO = 0, EXPR_ONE = 1 };
 
-/* VAR_X + axis is a coordinate and VAR_DENSITY + species a density. */
-enum { VAR_X, VAR_Y, VAR_TIME, VAR_DENSITY, VAR_COUNT = VAR_DENSITY + MAX_SPECIES };
+/* VAR_X + axis is a coordinate and VAR_DENSITY + species a density. A flux between two nodes also
+ * has VAR_NEIGHBOUR + species, the density at the second node. */
+enum {
+  VAR_X,
+  VAR_Y,
+  VAR_TIME,
+  VAR_DENSITY,
+  VAR_NEIGHBOUR = VAR_DENSITY + MAX_SPECIES,
+  VAR_COUNT = VAR_NEIGHBOUR + MAX_SPECIES,
+};
 enum {
   USES_SPACE = (1 << MAX_AXES) - 1,
   USES_TIME = 1 << VAR_TIME,
