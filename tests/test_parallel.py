@@ -1,8 +1,12 @@
 """The answer does not depend on the ranks."""
 
+import shlex
+
+import numpy as np
 import pytest
 
-from harness import distance
+import dgflow
+from harness import distance, shell
 
 MODEL = (
     "-domain -2,2,-1,2 -internal_potential log(rho) -confinement x^2/2+y/3 -interaction log(r)/6 "
@@ -67,3 +71,14 @@ def test_auto_stepping_agrees_within_its_tolerance(solver, ranks, end):
 def test_a_mesh_that_cannot_be_split_names_counts_that_can(solver):
     assert "Use 6, 5, 4 or 8 ranks" in solver.refusal(f"{MODEL} -cells 5,3", ranks=7)
     assert "-da_processors_x" in solver.refusal(f"{MODEL} -cells 5,3 -da_processors_x 3", ranks=2)
+
+
+@pytest.mark.parametrize("second", ["", "-kernel avx2", "-kernel generic"])
+def test_ranks_agree_on_one_kernel(solver, second):
+    options = "@pks -cells 12 -t_end 0.01 -snapshots 1"
+    first = shlex.join(solver.command(f"{options} -output mixed -kernel generic"))
+    other = shlex.join(solver.command(f"{options} -output mixed {second}"))
+    shell(f"mpirun -n 1 {other} : -n 1 {first}", timeout=120)
+    mixed, alike = dgflow.load("mixed"), solver.run(f"{options} -kernel generic", ranks=2)
+    assert mixed.summary["kernel"] == "generic"
+    assert np.array_equal(mixed.final[None], alike.final[None])

@@ -1,15 +1,19 @@
 #include "base/failure.h"
 
-PetscErrorCode fail_together(MPI_Comm comm, PetscErrorCode code, const Message *why) {
+bool share_first_message(MPI_Comm comm, Message *message) {
   int rank, size;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  int first = why->text[0] ? rank : size;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
-  if (first == size) return PETSC_SUCCESS;
+  MPI_Comm_rank(comm, &rank);
+  MPI_Comm_size(comm, &size);
+  int first = message->text[0] ? rank : size;
+  MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm);
+  if (first < size) MPI_Bcast(message->text, sizeof message->text, MPI_CHAR, first, comm);
+  return first < size;
+}
+
+PetscErrorCode fail_together(MPI_Comm comm, PetscErrorCode code, const Message *why) {
   Message shared = *why;
-  PetscCallMPI(MPI_Bcast(shared.text, sizeof shared.text, MPI_CHAR, first, comm));
-  SETERRQ(PETSC_COMM_SELF, code, "%s", shared.text);
+  PetscCheck(!share_first_message(comm, &shared), PETSC_COMM_SELF, code, "%s", shared.text);
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode record(MPI_Comm comm, int line, const char *function, const char *file,

@@ -10,6 +10,8 @@
 /* The condition must be the same on every rank. */
 #define REQUIRE_INPUT(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, BAD_INPUT, __VA_ARGS__)
 
+/* Collective. Gives all ranks the message of the lowest rank that has one, if there is any. */
+bool share_first_message(MPI_Comm comm, Message *message);
 /* Collective. If any rank holds a message, all raise `code` with that of the lowest such rank. */
 PetscErrorCode fail_together(MPI_Comm comm, PetscErrorCode code, const Message *why);
 

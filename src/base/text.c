@@ -25,15 +25,20 @@ static char *make_room(Text *text, size_t count) {
   return text->data + text->length;
 }
 
+void text_append_list(Text *text, const char *format, va_list arguments) {
+  va_list copy;
+  va_copy(copy, arguments);
+  const size_t count = (size_t)vsnprintf(NULL, 0, format, copy);
+  va_end(copy);
+  vsnprintf(make_room(text, count), count + 1, format, arguments);
+  text->length += count;
+}
+
 void text_append(Text *text, const char *format, ...) {
   va_list arguments;
   va_start(arguments, format);
-  const size_t count = (size_t)vsnprintf(NULL, 0, format, arguments);
+  text_append_list(text, format, arguments);
   va_end(arguments);
-  va_start(arguments, format);
-  vsnprintf(make_room(text, count), count + 1, format, arguments);
-  va_end(arguments);
-  text->length += count;
 }
 
 void text_append_bytes(Text *text, const char *bytes, size_t count) {

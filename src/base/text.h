@@ -1,5 +1,6 @@
 /* Strings: messages for the user, growing buffers and spelling suggestions. */
 #pragma once
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -21,6 +22,7 @@ typedef struct {
 } Text;
 
 void text_append(Text *text, const char *format, ...) PRINTF_LIKE(2);
+void text_append_list(Text *text, const char *format, va_list arguments);
 void text_append_bytes(Text *text, const char *bytes, size_t count);
 /* The content, "" if there is none. */
 const char *text_string(const Text *text);

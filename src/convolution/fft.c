@@ -1,8 +1,8 @@
 #include "convolution/fft.h"
 
 #include "base/memory.h"
-#include "convolution/courier.h"
 #include "convolution/multiply.h"
+#include "convolution/redistribution.h"
 
 struct FftConvolution {
   const Kernels *kernels;
@@ -10,7 +10,7 @@ struct FftConvolution {
   FftShape shape;
   FftGrid grid;
   Slab in, out;
-  Courier to_lines, from_lines;
+  Redistribution to_lines, from_lines;
   Phases phases;
   double *spectra[MAX_SPECIES * MAX_SPECIES];
   PetscLogEvent move_event, rows_event, columns_event;
@@ -33,8 +33,8 @@ PetscErrorCode fft_create(const Mesh *mesh, const Kernels *kernels, const FftSha
   const int species = kernels->species;
   fft->in = slab_create(&fft->grid, species * sources->count, sources->extent, FFTW_FORWARD);
   fft->out = slab_create(&fft->grid, species * targets->count, targets->extent, FFTW_BACKWARD);
-  PetscCall(courier_create(mesh, species, sources, &fft->in, &fft->to_lines));
-  PetscCall(courier_create(mesh, species, targets, &fft->out, &fft->from_lines));
+  PetscCall(redistribution_create(mesh, species, sources, &fft->in, &fft->to_lines));
+  PetscCall(redistribution_create(mesh, species, targets, &fft->out, &fft->from_lines));
   PetscCall(PetscLogEventRegister("FFTRedistribute", DM_CLASSID, &fft->move_event));
   PetscCall(PetscLogEventRegister("FFTRows", DM_CLASSID, &fft->rows_event));
   return PetscLogEventRegister("FFTColumns", DM_CLASSID, &fft->columns_event);
@@ -46,8 +46,8 @@ PetscErrorCode fft_destroy(FftConvolution *fft) {
   phases_destroy(&fft->phases);
   slab_destroy(&fft->in);
   slab_destroy(&fft->out);
-  PetscCall(courier_destroy(&fft->to_lines));
-  PetscCall(courier_destroy(&fft->from_lines));
+  PetscCall(redistribution_destroy(&fft->to_lines));
+  PetscCall(redistribution_destroy(&fft->from_lines));
   PetscCall(fft_grid_destroy(&fft->grid));
   free(fft);
   return PETSC_SUCCESS;
@@ -81,23 +81,25 @@ static void convolve_columns(const FftConvolution *fft) {
 static PetscErrorCode convolve_lines(const FftConvolution *fft, const double *state,
                                      double *potential) {
   PetscCall(PetscLogEventBegin(fft->rows_event, 0, 0, 0, 0));
-  slab_forward_rows(&fft->in, courier_fill_line, &(Delivery){&fft->to_lines, (double *)state});
+  slab_forward_rows(&fft->in, redistribution_fill_line,
+                    &(Delivery){&fft->to_lines, (double *)state});
   PetscCall(PetscLogEventEnd(fft->rows_event, 0, 0, 0, 0));
   PetscCall(PetscLogEventBegin(fft->columns_event, 0, 0, 0, 0));
   convolve_columns(fft);
   PetscCall(PetscLogEventEnd(fft->columns_event, 0, 0, 0, 0));
   PetscCall(PetscLogEventBegin(fft->rows_event, 0, 0, 0, 0));
-  slab_backward_rows(&fft->out, courier_drain_line, &(Delivery){&fft->from_lines, potential});
+  slab_backward_rows(&fft->out, redistribution_drain_line,
+                     &(Delivery){&fft->from_lines, potential});
   return PetscLogEventEnd(fft->rows_event, 0, 0, 0, 0);
 }
 
 /* The nodes on a face have equal Lobatto weights, so as sources their densities simply add. */
 PetscErrorCode fft_add(const FftConvolution *fft, const double *state, double *potential) {
   PetscCall(PetscLogEventBegin(fft->move_event, 0, 0, 0, 0));
-  PetscCall(courier_send(&fft->to_lines, state));
+  PetscCall(redistribution_send(&fft->to_lines, state));
   PetscCall(PetscLogEventEnd(fft->move_event, 0, 0, 0, 0));
   if (fft->grid.comm != MPI_COMM_NULL) PetscCall(convolve_lines(fft, state, potential));
   PetscCall(PetscLogEventBegin(fft->move_event, 0, 0, 0, 0));
-  PetscCall(courier_return(&fft->from_lines, potential));
+  PetscCall(redistribution_return(&fft->from_lines, potential));
   return PetscLogEventEnd(fft->move_event, 0, 0, 0, 0);
 }

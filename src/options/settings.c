@@ -4,11 +4,13 @@
 
 static void read_kernel(Reader *reader) {
   Option *const option = take_option(reader, "kernel");
-  const Isa isa = option ? (Isa)as_choice(reader, option) : isa_best();
-  if (isa_supported(isa))
+  const Isa isa = option ? (Isa)as_choice(reader, option) : reader->pool->isa;
+  if (isa <= reader->pool->isa)
     reader->pool->isa = isa;
   else
-    refuse_option(reader, option, "%s does not run on this CPU. Leave it out.", isa_name(isa));
+    refuse_option(reader, option,
+                  "%s does not run on this CPU, or on that of another rank. Leave it out.",
+                  isa_name(isa));
 }
 
 /* A formula in one variable, which is stored as VAR_X. */

@@ -32,7 +32,7 @@ typedef struct {
 
 typedef struct {
   const OptionList *options;
-  Pool *pool; /* its instruction set is set here */
+  Pool *pool; /* it comes with the widest instruction set, which -kernel may narrow */
   const UserFunction *functions;
   int function_count;
   const char *default_folder;

@@ -46,7 +46,7 @@ static const OptionInfo OPTIONS[] = {
     {.help = "Time"},
     {"t_start", "T", "0", SETS_START, "the initial time"},
     {"t_end", "T", NULL, 0, "the final time (required)"},
-    {"stepping", "fixed|cfl|auto", NULL, 0, "auto, or fixed if -dt is given"},
+    {"stepping", "fixed|cfl|auto|implicit", NULL, 0, "auto, or fixed if -dt is given"},
     {"dt", "dt(h)", NULL, 0, "the fixed step; h is the smallest width"},
     {"tolerance", "TOL", "1e-5", 0, "relative error per step of cfl and auto"},
     {"steady_tolerance", "TOL", NULL, 0, "stop once |rho_t| / mass is below it"},
@@ -66,7 +66,7 @@ static const OptionInfo OPTIONS[] = {
     {"da_processors_x", "N", NULL, THIS_RUN, "ranks along x"},
     {"da_processors_y", "N", NULL, THIS_RUN, "ranks along y"},
     {"fft_ranks", "N", NULL, THIS_RUN, "ranks that take part in the FFT"},
-    {"kernel", "generic|avx2|avx512", NULL, THIS_RUN, "the widest that the CPU runs"},
+    {"kernel", "generic|avx2|avx512", NULL, THIS_RUN, "the widest that all CPUs run"},
     {"help", "", "false", IS_SWITCH | COMMAND, "this page"},
     {"version", "", "false", IS_SWITCH | COMMAND, "of dgflow and its libraries"},
 };

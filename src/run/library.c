@@ -1,9 +1,10 @@
 /* The public interface. */
 #include "base/memory.h"
-#include "io/terminal.h"
+#include "base/warning.h"
 #include "run/petsc_options.h"
 #include "run/request.h"
 #include "run/run.h"
+#include "terminal/terminal.h"
 
 #include <dgflow/dgflow.h>
 
@@ -84,28 +85,20 @@ void dgflow_request_stop(Dgflow *flow) {
   flow->observer.stop_requested = 1;
 }
 
-static void flush_warnings(Request *request) {
-  print_warnings(request->comm, text_string(&request->warnings));
-  text_destroy(&request->warnings);
-}
-
 static PetscErrorCode build_and_run(Request *request, Observer *observer, Problem *problem) {
   Settings *const settings = &request->settings;
   PetscCall(request_settle(request));
+  issue_warning(request->comm, "%s", text_string(&request->warnings));
   PetscCall(petsc_options_set(&settings->resolved));
-  PetscCall(
-      problem_create(request->comm, settings, request->checkpoint, &request->warnings, problem));
+  PetscCall(problem_create(request->comm, settings, request->checkpoint, problem));
   PetscCall(petsc_options_require_used(&settings->resolved));
   print_settings(settings, &problem->stepper, problem->confinement.closed_count, problem->bytes);
-  flush_warnings(request);
+  warnings_release(request->comm);
   if (settings->run.check_only) {
     print_line(request->comm, "\nThe input is valid. Nothing was run.");
     return PETSC_SUCCESS;
   }
-  PetscCall(run_problem(problem, request->checkpoint, observer));
-  PetscCall(petsc_options_find_unused(&settings->resolved, &request->warnings));
-  flush_warnings(request);
-  return PETSC_SUCCESS;
+  return run_problem(problem, request->checkpoint, observer);
 }
 
 /* A defect may strike one rank alone, and the others would wait for it for ever. */
@@ -152,6 +145,8 @@ DgflowStatus dgflow_solve(Dgflow *flow) {
   Request request = {
       .comm = flow->comm, .functions = flow->functions, .function_count = flow->function_count};
   DgflowStatus status = DGFLOW_BAD_INPUT;
+  WarningLog warnings;
+  warnings_attach(flow->comm, &warnings);
   observer->start_clock = MPI_Wtime();
   observer->record.count = 0;
   observer->why = flow->misuse;
@@ -159,6 +154,7 @@ DgflowStatus dgflow_solve(Dgflow *flow) {
                                             (const char *const *)flow->arguments, &observer->why))
     status = answer_question(&request) ? DGFLOW_OK : solve_under_petsc(&request, observer);
   request_destroy(&request);
+  warnings_detach(flow->comm);
   observer->stop_requested = 0;
   return status;
 }

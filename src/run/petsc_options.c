@@ -1,5 +1,7 @@
 #include "run/petsc_options.h"
 
+#include "base/warning.h"
+
 #include <strings.h>
 
 typedef struct {
@@ -56,9 +58,8 @@ PetscErrorCode petsc_options_require_used(const OptionList *options) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode petsc_options_find_unused(const OptionList *options, Text *warnings) {
+void petsc_options_warn_unused(MPI_Comm comm, const OptionList *options) {
   EACH_OPTION (option, options)
     if (has_petsc_prefix(option->key) && is_unused(option))
-      text_append(warnings, "-%s had no effect: PETSc did not read it.\n", option->key);
-  return PETSC_SUCCESS;
+      issue_warning(comm, "-%s had no effect: PETSc did not read it.", option->key);
 }

@@ -13,4 +13,4 @@ PetscErrorCode petsc_options_clear(const OptionList *options);
 /* Once the TS is set up, refuses the -ts_ options that it did not read. */
 PetscErrorCode petsc_options_require_used(const OptionList *options);
 /* At the end of a run, warns of the solver options that nothing has read. */
-PetscErrorCode petsc_options_find_unused(const OptionList *options, Text *warnings);
+void petsc_options_warn_unused(MPI_Comm comm, const OptionList *options);

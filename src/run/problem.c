@@ -1,17 +1,13 @@
 #include "run/problem.h"
 
+#include "base/warning.h"
 #include "dg/initial.h"
-#include "io/checkpoint.h"
-#include "io/initial_file.h"
+#include "input/initial_file.h"
+#include "output/checkpoint.h"
 #include "run/budget.h"
 
-static void pass_on(Message *warning, Text *warnings) {
-  if (warning->text[0]) text_append(warnings, "%s\n", warning->text);
-  *warning = (Message){0};
-}
-
 static PetscErrorCode set_species(const Problem *problem, const Limiter *limiter, int a,
-                                  double *field, double *peak, Text *warnings) {
+                                  double *field, double *peak) {
   const Model *const model = &problem->settings->model;
   const InitialSettings *const initial = &problem->settings->initial[a];
   const OptionName option = model_option(model, a, initial->file ? "initial_file" : "initial");
@@ -21,16 +17,15 @@ static PetscErrorCode set_species(const Problem *problem, const Limiter *limiter
   else
     PetscCall(initial_from_formula(&problem->mesh, model->pool, initial->formula, option.text,
                                    field, &warning));
-  pass_on(&warning, warnings);
+  issue_warning(problem->mesh.comm, "%s", warning.text);
   PetscCall(initial_finish(limiter, &problem->confinement, initial->mass, option.text, field, peak,
                            &warning));
-  pass_on(&warning, warnings);
+  issue_warning(problem->mesh.comm, "%s", warning.text);
   return PETSC_SUCCESS;
 }
 
 /* The model is checked on the densities that the data hold, so the data come first. */
-static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double *state,
-                               Text *warnings) {
+static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double *state) {
   const Mesh *const mesh = &problem->mesh;
   Model *const model = &problem->settings->model;
   const Limiter limiter = limiter_create(mesh, problem->settings->limiter, model->upper_bound);
@@ -38,14 +33,13 @@ static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double 
   Message why;
   if (checkpoint) PetscCall(checkpoint_read_peaks(mesh->comm, checkpoint, model, peaks));
   for (int a = 0; !checkpoint && a < model->count; a++)
-    PetscCall(
-        set_species(problem, &limiter, a, state + a * mesh->layout.size, &peaks[a], warnings));
+    PetscCall(set_species(problem, &limiter, a, state + a * mesh->layout.size, &peaks[a]));
   REQUIRE_INPUT(model_analyse(model, peaks, &why), "%s", why.text);
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *checkpoint,
-                              Text *warnings, Problem *problem) {
+                              Problem *problem) {
   *problem = (Problem){.settings = settings};
   Model *const model = &settings->model;
   Mesh *const mesh = &problem->mesh;
@@ -56,7 +50,7 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   PetscCall(confinement_create(mesh, model, &problem->confinement));
 
   double *const state = mesh_create_fields(mesh, model->count);
-  PetscErrorCode code = set_data(problem, checkpoint, state, warnings);
+  PetscErrorCode code = set_data(problem, checkpoint, state);
   if (!code)
     code = operator_create(mesh, model, &problem->confinement, settings->limiter, &problem->op);
   if (code) free(state);

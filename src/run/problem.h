@@ -17,5 +17,5 @@ typedef struct {
 /* Collective. Does all but integrate the kernels and start the stepper. With a `checkpoint` the
  * state is left empty. A problem that failed to build can be destroyed, and none can be moved. */
 PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *checkpoint,
-                              Text *warnings, Problem *problem);
+                              Problem *problem);
 PetscErrorCode problem_destroy(Problem *problem);

@@ -1,10 +1,10 @@
 #include "run/recorder.h"
 
 #include "base/file.h"
-#include "io/checkpoint.h"
-#include "io/safe_file.h"
-#include "io/terminal.h"
-#include "io/xdmf.h"
+#include "base/safe_file.h"
+#include "output/checkpoint.h"
+#include "output/xdmf.h"
+#include "terminal/terminal.h"
 
 /* Rows come at equal times for the decay, and at geometric step counts for the fast start. */
 enum { TIMED_ROWS = 200 };
@@ -19,7 +19,7 @@ static const char *folder_of(const Recorder *recorder) {
 }
 
 PetscErrorCode recorder_create(Problem *problem, Record *record, Recorder *recorder) {
-  *recorder = (Recorder){.problem = problem, .journal = journal_create(), .record = record};
+  *recorder = (Recorder){.problem = problem, .history = history_create(), .record = record};
   Message why = {0};
   PetscCall(PetscLogEventRegister("Diagnostics", DM_CLASSID, &recorder->measure_event));
   PetscCall(PetscLogEventRegister("Output", DM_CLASSID, &recorder->write_event));
@@ -28,7 +28,7 @@ PetscErrorCode recorder_create(Problem *problem, Record *record, Recorder *recor
 }
 
 void recorder_destroy(Recorder *recorder) {
-  journal_destroy(&recorder->journal);
+  history_destroy(&recorder->history);
   folder_unlock(&recorder->lock);
 }
 
@@ -42,7 +42,7 @@ static bool start_folder(const Recorder *recorder, const char *checkpoint, Messa
   const bool ok = folder_clear(folder, run->overwrite && !is_source, &aside, why);
   if (ok && aside.length)
     print_line(comm_of(recorder), "  earlier results moved to %s", aside.data);
-  for (int n = 0; ok && source && n < recorder->journal.snapshot_count; n++)
+  for (int n = 0; ok && source && n < recorder->history.snapshot_count; n++)
     folder_adopt_snapshot(folder, is_source ? text_string(&aside) : source, n);
   text_destroy(&aside);
   free(source);
@@ -55,7 +55,7 @@ static void prepare_folder(const Recorder *recorder, const char *checkpoint, Mes
   const bool continues = checkpoint && path_is_same(checkpoint, own);
   Text options = {0};
   options_write(&recorder->problem->settings->resolved, &options);
-  if (continues ? folder_rewind(folder, recorder->journal.snapshot_count, why)
+  if (continues ? folder_rewind(folder, recorder->history.snapshot_count, why)
                 : start_folder(recorder, checkpoint, why))
     write_text_file(folder, OPTIONS_FILE, &options, why);
   text_destroy(&options);
@@ -88,12 +88,12 @@ double recorder_next_time(const Recorder *recorder) {
 
 static bool is_row_due(const Recorder *recorder) {
   const Stepper *const stepper = &recorder->problem->stepper;
-  const Journal *const journal = &recorder->journal;
+  const History *const history = &recorder->history;
   const double time = stepper->progress.time, start = stepper->settings.start;
   const double interval = (stepper->settings.end - start) / TIMED_ROWS;
   return potential_is_fresh(&stepper->potential, time) &&
-         ((double)stepper->progress.steps > ROW_GROWTH * (double)journal->row_step ||
-          floor((time - start) / interval) > floor((journal->row_time - start) / interval));
+         ((double)stepper->progress.steps > ROW_GROWTH * (double)history->row_step ||
+          floor((time - start) / interval) > floor((history->row_time - start) / interval));
 }
 
 /* An evaluation for the results advances nothing, so it is not counted. */
@@ -119,8 +119,8 @@ PetscErrorCode recorder_add_row(Recorder *recorder) {
     *recorder->record = record_create(problem->settings, stepper, &measures);
     PetscCall(PetscLogEventEnd(recorder->measure_event, 0, 0, 0, 0));
   }
-  if (recorder->journal.row_step != stepper->progress.steps)
-    journal_add_row(&recorder->journal, recorder->record);
+  if (recorder->history.row_step != stepper->progress.steps)
+    history_add_row(&recorder->history, recorder->record);
   return PETSC_SUCCESS;
 }
 
@@ -136,7 +136,7 @@ static PetscErrorCode write_state(Recorder *recorder, const char *name, bool is_
                              stepper->state, stepper->next};
   char *const path = path_join(folder_of(recorder), name);
   const PetscErrorCode code = is_checkpoint
-                                  ? checkpoint_write(&snapshot, stepper, &recorder->journal, path)
+                                  ? checkpoint_write(&snapshot, stepper, &recorder->history, path)
                                   : snapshot_write(&snapshot, path);
   free(path);
   PetscCall(PetscLogEventEnd(recorder->write_event, 0, 0, 0, 0));
@@ -146,11 +146,10 @@ static PetscErrorCode write_state(Recorder *recorder, const char *name, bool is_
 static bool write_series(Recorder *recorder, Message *why) {
   const Problem *const problem = recorder->problem;
   Text xdmf = {0};
-  xdmf_format(&problem->mesh, problem->settings, &recorder->journal, &xdmf);
-  const bool ok =
-      write_text_file(folder_of(recorder), HISTORY_FILE, &recorder->journal.history, why) &&
-      (!recorder->journal.snapshot_count ||
-       write_text_file(folder_of(recorder), XDMF_FILE, &xdmf, why));
+  xdmf_format(&problem->mesh, problem->settings, &recorder->history, &xdmf);
+  const bool ok = write_text_file(folder_of(recorder), HISTORY_FILE, &recorder->history.csv, why) &&
+                  (!recorder->history.snapshot_count ||
+                   write_text_file(folder_of(recorder), XDMF_FILE, &xdmf, why));
   text_destroy(&xdmf);
   recorder->flush_clock = MPI_Wtime();
   return ok;
@@ -166,15 +165,15 @@ static PetscErrorCode flush_series(Recorder *recorder, double min_age) {
 PetscErrorCode recorder_observe(Recorder *recorder, bool is_last, bool *has_new_row) {
   const Settings *const settings = recorder->problem->settings;
   const Progress *const progress = &recorder->problem->stepper.progress;
-  Journal *const journal = &recorder->journal;
-  const int count = journal->snapshot_count;
+  History *const history = &recorder->history;
+  const int count = history->snapshot_count;
   const bool is_stop = is_last || first_stop_from(settings, progress->time) == progress->time;
-  *has_new_row = journal->row_step != progress->steps && (is_stop || is_row_due(recorder));
+  *has_new_row = history->row_step != progress->steps && (is_stop || is_row_due(recorder));
   if (*has_new_row) PetscCall(recorder_add_row(recorder));
   if (is_stop && settings->run.snapshots &&
-      !(count && journal->snapshot_times[count - 1] == progress->time)) {
+      !(count && history->snapshot_times[count - 1] == progress->time)) {
     PetscCall(write_state(recorder, snapshot_name(count).text, false));
-    journal_add_snapshot(journal, progress->time);
+    history_add_snapshot(history, progress->time);
   }
   return *has_new_row ? flush_series(recorder, FLUSH_SECONDS) : PETSC_SUCCESS;
 }

@@ -2,13 +2,13 @@
  * never on the clock, so a restarted run leaves the files of an unbroken one. All calls that return
  * a code are collective. */
 #pragma once
-#include "io/folder.h"
-#include "io/summary.h"
+#include "output/folder.h"
+#include "output/summary.h"
 #include "run/problem.h"
 
 typedef struct {
   Problem *problem;
-  Journal journal;
+  History history;
   Record *record; /* the latest measurement */
   FolderLock lock;
   double flush_clock; /* when the text files were last written */

@@ -2,8 +2,9 @@
 
 #include "base/file.h"
 #include "base/memory.h"
-#include "io/checkpoint.h"
-#include "io/folder.h"
+#include "output/checkpoint.h"
+#include "output/folder.h"
+#include "run/kernel_choice.h"
 
 #include <strings.h>
 
@@ -37,8 +38,8 @@ static PetscErrorCode read_settings(Request *request, const OptionList *options,
       warnings};
   Message why;
   settings_destroy(settings);
-  REQUIRE_INPUT(settings_read(&source, settings, &why), "%s", why.text);
-  return PETSC_SUCCESS;
+  settings_read(&source, settings, &why);
+  return fail_together(request->comm, BAD_INPUT, &why);
 }
 
 static bool sets_start(const Option *option) {
@@ -119,7 +120,7 @@ static PetscErrorCode inherit(Request *request, const char *restart) {
 
 PetscErrorCode request_settle(Request *request) {
   const Option *const restart = options_find(&request->options, "restart");
-  request->pool = pool_create(isa_best());
+  request->pool = pool_create(agree_on_kernel(request->comm, &request->options));
   if (restart)
     PetscCall(inherit(request, restart->value));
   else

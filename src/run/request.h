@@ -13,7 +13,7 @@ typedef struct {
   Settings settings;
   char *checkpoint; /* the file to restart from, or NULL */
   char *default_folder;
-  Text warnings;
+  Text warnings; /* about the options, which are read without MPI */
 } Request;
 
 /* Collective. Reads the options; it needs MPI but not PETSc, whose options it finds. */

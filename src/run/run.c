@@ -1,10 +1,12 @@
 #include "run/run.h"
 
-#include "io/checkpoint.h"
-#include "io/terminal.h"
+#include "base/warning.h"
+#include "output/checkpoint.h"
 #include "run/budget.h"
+#include "run/monitor.h"
+#include "run/petsc_options.h"
 #include "run/recorder.h"
-#include "run/watch.h"
+#include "terminal/terminal.h"
 
 enum { PROGRESS_ROWS = 10, PROGRESS_SECONDS = 10, QUIET_STEPS_TO_BE_STEADY = 8 };
 
@@ -43,22 +45,20 @@ static PetscErrorCode observe(Run *run, bool is_last) {
   return PETSC_SUCCESS;
 }
 
-static void watch_solution(Run *run) {
+static void monitor_solution(Run *run) {
   const Stepper *const stepper = run->stepper;
-  Journal *const journal = &run->recorder.journal;
-  journal->quiet_steps = is_quiet(stepper) ? journal->quiet_steps + 1 : 0;
-  if (journal->quiet_steps >= QUIET_STEPS_TO_BE_STEADY &&
+  History *const history = &run->recorder.history;
+  history->quiet_steps = is_quiet(stepper) ? history->quiet_steps + 1 : 0;
+  if (history->quiet_steps >= QUIET_STEPS_TO_BE_STEADY &&
       potential_is_fresh(&stepper->potential, stepper->progress.time))
     run->ending = ENDING_STEADY;
-  if (!isnan(journal->collapse_time) || !has_collapsed(stepper)) return;
-  Message warning;
-  journal->collapse_time = stepper->progress.time;
-  message_set(
-      &warning,
+  if (!isnan(history->collapse_time) || !has_collapsed(stepper)) return;
+  history->collapse_time = stepper->progress.time;
+  issue_warning(
+      run->comm,
       "at t = %.6g the solution has outgrown the mesh: it may be collapsing to a point, and "
       "later values depend on the mesh. Refine it, or use -stop_on_collapse.",
-      journal->collapse_time);
-  print_warnings(run->comm, warning.text);
+      history->collapse_time);
   if (run->settings->run.stop_on_collapse) run->ending = ENDING_COLLAPSE;
 }
 
@@ -73,11 +73,11 @@ static PetscErrorCode take_step(Run *run) {
                                                         : ENDING_NONE;
   stepper->wants_checkpoint = clock - run->checkpoint_clock >= settings->checkpoint_interval;
   PetscCall(stepper_advance(stepper, recorder_next_time(&run->recorder)));
-  print_warnings(run->comm, stepper->warning.text);
+  issue_warning(run->comm, "%s", stepper->warning.text);
   stepper->warning.text[0] = '\0';
   PetscCall(stepper_monitor(stepper));
   PetscCall(require_valid_densities(stepper));
-  watch_solution(run);
+  monitor_solution(run);
   PetscCall(observe(run, run->ending != ENDING_NONE));
   if (!run->ending && stepper->progress.time < run->settings->time.end)
     run->ending = (Ending)stepper->latest.largest.stop;
@@ -118,10 +118,11 @@ static PetscErrorCode loop_and_conclude(Run *run) {
   if (code != RUN_FAILED) PetscCall(code);
   Summary summary = {.failure = failure.text,
                      .record = &run->observer->record,
-                     .collapse_time = run->recorder.journal.collapse_time,
+                     .collapse_time = run->recorder.history.collapse_time,
                      .solve_seconds = MPI_Wtime() - run->loop_clock};
   note_failure(run, code, &failure);
   if (code) note_failure(run, observe(run, true), &failure);
+  if (!code) petsc_options_warn_unused(run->comm, &run->settings->resolved);
   note_failure(run, recorder_checkpoint(&run->recorder), &failure);
   PetscCall(recorder_add_row(&run->recorder));
   show_progress(run, true);
@@ -143,7 +144,7 @@ static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) 
   PetscCall(recorder_create(problem, &run->observer->record, &run->recorder));
   stepper->progress.time = span->start;
   if (checkpoint) {
-    PetscCall(checkpoint_read(checkpoint, run->settings, stepper, &run->recorder.journal));
+    PetscCall(checkpoint_read(checkpoint, run->settings, stepper, &run->recorder.history));
     REQUIRE_INPUT(stepper->progress.time <= span->end,
                   "-t_end %g lies before the checkpoint's time %.10g. Raise it.", span->end,
                   stepper->progress.time);

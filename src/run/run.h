@@ -1,6 +1,6 @@
 /* The time loop, from the first result file to the last. */
 #pragma once
-#include "io/journal.h"
+#include "output/history.h"
 #include "run/problem.h"
 
 #include <signal.h>

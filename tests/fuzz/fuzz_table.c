@@ -1,6 +1,6 @@
 /* A table is refused with a message, or else holds as many values as its shape says. */
 #include "fuzz.h"
-#include "io/table.h"
+#include "input/table.h"
 
 #include <stdlib.h>
 

@@ -1,11 +1,11 @@
-#include "io/initial_file.h"
+#include "input/initial_file.h"
 
 #include "base/file.h"
 #include "base/memory.h"
 #include "dg/initial.h"
 #include "dg/remap.h"
-#include "io/snapshot.h"
-#include "io/table.h"
+#include "hdf/field.h"
+#include "input/table.h"
 
 #include <unistd.h>
 
@@ -99,11 +99,9 @@ static void project_snapshot(HdfFile *file, const char *name, const Limiter *lim
   const CellRange range = remap_needed_cells(mesh, foreign);
   Block block = {.rank = mesh->dimension};
   for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) {
-    const int slot = mesh->dimension - 1 - a;
     const hsize_t nodes = foreign->degree[a] + 1;
-    block.whole[slot] = nodes * foreign->cells[a];
-    block.start[slot] = nodes * range.first[a];
-    block.count[slot] = nodes * range.count[a];
+    block_set_axis(&block, a, nodes * foreign->cells[a], nodes * range.first[a],
+                   nodes * range.count[a]);
   }
   double *const values = allocate(block_size(&block), sizeof(double));
   hdf_read_array(file, name, H5T_NATIVE_DOUBLE, &block, values);

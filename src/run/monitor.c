@@ -1,4 +1,4 @@
-#include "run/watch.h"
+#include "run/monitor.h"
 
 /* A resolved peak is nearly flat across its cell, and the cell holds little of the mass. Data that
  * start as a spike have not collapsed, hence the growth. */

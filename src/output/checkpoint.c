@@ -1,6 +1,7 @@
-#include "io/checkpoint.h"
+#include "output/checkpoint.h"
 
 #include "base/memory.h"
+#include "base/warning.h"
 
 #define GROUP "restart"
 
@@ -64,16 +65,16 @@ static void move_progress(Transfer transfer, const Model *model, Progress *progr
     move_real(transfer, of_species("mass_", model, a).text, &progress->mass[a]);
 }
 
-static void move_run(Transfer transfer, Stepper *stepper, Journal *journal) {
+static void move_run(Transfer transfer, Stepper *stepper, History *history) {
   Operator *const op = stepper->op;
   Potential *const potential = &stepper->potential;
   move_progress(transfer, op->model, &stepper->progress);
   move_count(transfer, "rhs_evaluations", &op->evaluations);
   move_count(transfer, "convolutions", &potential->convolution->evaluations);
-  move_count(transfer, "row_step", &journal->row_step);
-  move_real(transfer, "row_time", &journal->row_time);
-  move_real(transfer, "collapse_time", &journal->collapse_time);
-  move_count(transfer, "quiet_steps", &journal->quiet_steps);
+  move_count(transfer, "row_step", &history->row_step);
+  move_real(transfer, "row_time", &history->row_time);
+  move_real(transfer, "collapse_time", &history->collapse_time);
+  move_count(transfer, "quiet_steps", &history->quiet_steps);
   if (!stepper->slope) stepper->progress.super_stepping = false;
   if (stepper->progress.super_stepping) move_state(transfer, GROUP "/slope_", op, stepper->slope);
   if (!potential->varies) return;
@@ -89,24 +90,29 @@ static void write_list(HdfFile *file, const char *name, hid_t type, size_t lengt
   hdf_write_array(file, name, type, &block, values);
 }
 
-PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Journal *journal,
+PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, History *history,
                                 const char *path) {
   const Model *const model = stepper->op->model;
   const int states = 2 * stepper->potential.varies + (stepper->progress.super_stepping != 0);
-  const size_t times = journal->snapshot_count;
+  const size_t times = history->snapshot_count;
   HdfFile file;
-  PetscCall(snapshot_begin(snapshot, path, states, journal->history.length + 8 * times, &file));
+  Text warnings = warnings_list(snapshot->mesh->comm);
+  const size_t bytes = history->csv.length + warnings.length + sizeof(double) * times;
+  const PetscErrorCode code = snapshot_begin(snapshot, path, states, bytes, &file);
+  if (!code && warnings.length)
+    write_list(&file, GROUP "/warnings", H5T_NATIVE_UCHAR, warnings.length, warnings.data);
+  text_destroy(&warnings);
+  PetscCall(code);
   Text options = {0};
   options_write(&snapshot->settings->resolved, &options);
   write_list(&file, GROUP "/options", H5T_NATIVE_UCHAR, options.length, options.data);
   text_destroy(&options);
-  write_list(&file, GROUP "/history", H5T_NATIVE_UCHAR, journal->history.length,
-             journal->history.data);
-  write_list(&file, GROUP "/snapshot_times", H5T_NATIVE_DOUBLE, times, journal->snapshot_times);
+  write_list(&file, GROUP "/history", H5T_NATIVE_UCHAR, history->csv.length, history->csv.data);
+  write_list(&file, GROUP "/snapshot_times", H5T_NATIVE_DOUBLE, times, history->snapshot_times);
   for (int a = 0; a < model->count; a++)
     hdf_write_attribute(&file, GROUP, of_species("peak_", model, a).text, H5T_NATIVE_DOUBLE,
                         &model->species[a].scale);
-  move_run((Transfer){&file, true}, stepper, journal);
+  move_run((Transfer){&file, true}, stepper, history);
   return hdf_commit(&file);
 }
 
@@ -115,6 +121,14 @@ static Text read_text(HdfFile *file, const char *name) {
   text.data = hdf_read_list(file, name, H5T_NATIVE_UCHAR, &text.length);
   text.capacity = text.length + 1;
   return text;
+}
+
+/* A checkpoint has the list only if there were any. */
+static void read_warnings(HdfFile *file) {
+  if (!hdf_has(file, GROUP "/warnings")) return;
+  Text warnings = read_text(file, GROUP "/warnings");
+  warnings_inherit(file->comm, text_string(&warnings));
+  text_destroy(&warnings);
 }
 
 PetscErrorCode checkpoint_read_options(MPI_Comm comm, const char *path, Text *options) {
@@ -136,17 +150,18 @@ PetscErrorCode checkpoint_read_peaks(MPI_Comm comm, const char *path, const Mode
 }
 
 PetscErrorCode checkpoint_read(const char *path, const Settings *settings, Stepper *stepper,
-                               Journal *journal) {
+                               History *history) {
   const Mesh *const mesh = stepper->op->mesh;
   HdfFile file = hdf_open(mesh->comm, path);
   size_t times;
   snapshot_verify(&file, mesh, settings);
   move_state((Transfer){&file, false}, "", stepper->op, stepper->state);
-  journal->history = read_text(&file, GROUP "/history");
-  journal->snapshot_times =
+  history->csv = read_text(&file, GROUP "/history");
+  history->snapshot_times =
       hdf_read_list(&file, GROUP "/snapshot_times", H5T_NATIVE_DOUBLE, &times);
-  journal->snapshot_count = (int)times;
-  move_run((Transfer){&file, false}, stepper, journal);
+  history->snapshot_count = (int)times;
+  read_warnings(&file);
+  move_run((Transfer){&file, false}, stepper, history);
   PetscCall(hdf_close(&file));
   if (!stepper->potential.varies) return PETSC_SUCCESS;
   PetscCall(potential_fill_ghosts(&stepper->potential, stepper->potential.now));

@@ -1,4 +1,4 @@
-#include "io/hdf.h"
+#include "hdf/hdf.h"
 
 /* At exit HDF5 would try again to close a file that a full disk has left open, and crash. */
 void hdf_start_library(void) {

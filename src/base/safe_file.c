@@ -1,4 +1,4 @@
-#include "io/safe_file.h"
+#include "base/safe_file.h"
 
 #include "base/file.h"
 

@@ -1,6 +1,6 @@
 /* How a run ended, and summary.json. */
 #pragma once
-#include "io/journal.h"
+#include "output/history.h"
 
 typedef enum {
   ENDING_NONE,
@@ -26,4 +26,5 @@ typedef struct {
   double peak_memory; /* in bytes, on the rank that needed most */
 } Summary;
 
+/* Collective. */
 void summary_format(const Summary *summary, const Mesh *mesh, const Settings *settings, Text *text);

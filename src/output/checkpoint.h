@@ -1,10 +1,10 @@
 /* A checkpoint is a snapshot with a group /restart, which holds all that the next step depends on.
  * Nothing in it depends on the ranks. All calls are collective. */
 #pragma once
-#include "io/journal.h"
-#include "io/snapshot.h"
+#include "output/history.h"
+#include "output/snapshot.h"
 
-PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Journal *journal,
+PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, History *history,
                                 const char *path);
 
 /* A restart reads in three steps, as each is needed to build what the next one fills. */
@@ -13,4 +13,4 @@ PetscErrorCode checkpoint_read_options(MPI_Comm comm, const char *path, Text *op
 PetscErrorCode checkpoint_read_peaks(MPI_Comm comm, const char *path, const Model *model,
                                      double peaks[]);
 PetscErrorCode checkpoint_read(const char *path, const Settings *settings, Stepper *stepper,
-                               Journal *journal);
+                               History *history);

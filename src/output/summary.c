@@ -1,7 +1,8 @@
-#include "io/summary.h"
+#include "output/summary.h"
 
 #include "base/encoding.h"
 #include "base/memory.h"
+#include "base/warning.h"
 
 #include <dgflow/dgflow.h>
 
@@ -46,17 +47,34 @@ static void close_object(Json *json) {
   text_append(json->text, "\n%*s}", 2 * json->depth, "");
 }
 
-static void add_string(const Json *json, const char *key, const char *value) {
-  add_key(json, key);
-  text_append(json->text, "\"");
-  for (int length; *value; value += max_int(1, length)) {
+static void append_quoted(Text *text, const char *value, const char *end) {
+  text_append(text, "\"");
+  for (int length; value < end; value += max_int(1, length)) {
     length = utf8_length(value);
     if (!length || (unsigned char)*value < ' ' || *value == '"' || *value == '\\')
-      text_append(json->text, "\\u%04x", (unsigned char)*value);
+      text_append(text, "\\u%04x", (unsigned char)*value);
     else
-      text_append_bytes(json->text, value, length);
+      text_append_bytes(text, value, length);
   }
-  text_append(json->text, "\"");
+  text_append(text, "\"");
+}
+
+static void add_string(const Json *json, const char *key, const char *value) {
+  add_key(json, key);
+  append_quoted(json->text, value, value + strlen(value));
+}
+
+static void add_warnings(const Json *json, MPI_Comm comm) {
+  Text warnings = warnings_list(comm);
+  add_key(json, "warnings");
+  text_append(json->text, "[");
+  for (const char *line = warnings.data, *end; (end = strchr(line, '\n')); line = end + 1) {
+    text_append(json->text, "\n%*s", 2 * (json->depth + 1), "");
+    append_quoted(json->text, line, end);
+    text_append(json->text, end[1] ? "," : "\n%*s", 2 * json->depth, "");
+  }
+  text_append(json->text, "]");
+  text_destroy(&warnings);
 }
 
 static void add_number(const Json *json, const char *key, double value) {
@@ -104,6 +122,7 @@ void summary_format(const Summary *summary, const Mesh *mesh, const Settings *se
   if (ending_cause(summary->ending))
     add_string(&json, "interrupted_by", ending_cause(summary->ending));
   if (summary->ending == ENDING_FAILED) add_string(&json, "message", summary->failure);
+  add_warnings(&json, mesh->comm);
   add_solution(&json, summary->record, settings);
   if (!isnan(summary->collapse_time)) add_number(&json, "collapse_time", summary->collapse_time);
   add_number(&json, "wall_seconds", summary->wall_seconds);

@@ -1,11 +1,11 @@
 /* Every node is a point of a rectilinear grid, so viewers show the very values of the scheme. The
  * grid is 3D with one layer, because the 2D kind integrates wrongly in ParaView. Only names of
  * snapshots and of species appear here, and neither needs escaping. */
-#include "io/xdmf.h"
+#include "output/xdmf.h"
 
 #include "base/file.h"
-#include "io/folder.h"
-#include "io/snapshot.h"
+#include "output/folder.h"
+#include "output/snapshot.h"
 
 #include <unistd.h>
 
@@ -45,15 +45,15 @@ static void append_grid(const Mesh *mesh, const Settings *settings, const char *
   text_append(text, "   </Grid>\n");
 }
 
-void xdmf_format(const Mesh *mesh, const Settings *settings, const Journal *journal, Text *text) {
+void xdmf_format(const Mesh *mesh, const Settings *settings, const History *history, Text *text) {
   text_append(text, "<?xml version=\"1.0\"?>\n<Xdmf Version=\"3.0\">\n <Domain>\n"
                     "  <Grid Name=\"solution\" GridType=\"Collection\" "
                     "CollectionType=\"Temporal\">\n");
-  for (int n = 0; n < journal->snapshot_count; n++) {
+  for (int n = 0; n < history->snapshot_count; n++) {
     const SnapshotName name = snapshot_name(n);
     char *const path = path_join(settings->run.folder, name.text);
     if (!access(path, F_OK))
-      append_grid(mesh, settings, name.text, journal->snapshot_times[n], text);
+      append_grid(mesh, settings, name.text, history->snapshot_times[n], text);
     free(path);
   }
   text_append(text, "  </Grid>\n </Domain>\n</Xdmf>\n");

@@ -1,6 +1,6 @@
 #include "base/memory.h"
-#include "io/hdf.h"
-#include "io/safe_file.h"
+#include "base/safe_file.h"
+#include "hdf/hdf.h"
 
 #include <errno.h>
 #include <unistd.h>

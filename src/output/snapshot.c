@@ -1,4 +1,4 @@
-#include "io/snapshot.h"
+#include "output/snapshot.h"
 
 #include "base/memory.h"
 
@@ -13,58 +13,6 @@ ArrayName xi_name(const Settings *settings, int species) {
   if (settings->is_system)
     snprintf(name.text, sizeof name.text, "xi_%s", settings->model.species[species].name);
   return name;
-}
-
-static Block owned_nodes(const Mesh *mesh) {
-  Block block = {.rank = mesh->dimension};
-  for (int a = 0; a < mesh->dimension; a++) {
-    const int slot = mesh->dimension - 1 - a;
-    const hsize_t nodes = mesh->layout.nodes[a];
-    block.whole[slot] = nodes * mesh->axis[a].cells;
-    block.start[slot] = nodes * mesh->axis[a].first;
-    block.count[slot] = nodes * mesh->layout.cells[a];
-  }
-  return block;
-}
-
-/* The ranks at the lower end of the other axis hold the nodes along this one. */
-static Block owned_nodes_along(const Mesh *mesh, int a) {
-  const Block all = owned_nodes(mesh);
-  const int slot = mesh->dimension - 1 - a;
-  return (Block){
-      1, {all.whole[slot]}, {all.start[slot]}, {mesh->axis[1 - a].first ? 0 : all.count[slot]}};
-}
-
-/* Copies between the order of the file and the layout. */
-static void reorder(const Layout *layout, const double *from, double *to, bool to_layout) {
-  size_t in_file = 0;
-  for (int j = 0; j < layout->cells[1]; j++)
-    for (int s = 0; s < layout->nodes[1]; s++)
-      for (int i = 0; i < layout->cells[0]; i++) {
-        size_t at = layout_index(layout, i, j, s * layout->nodes[0]);
-        for (int r = 0; r < layout->nodes[0]; r++, in_file++, at += layout->lanes)
-          to[to_layout ? at : in_file] = from[to_layout ? in_file : at];
-      }
-}
-
-void field_write(HdfFile *file, const char *name, const Mesh *mesh, const double *field) {
-  const Block block = owned_nodes(mesh);
-  double *const values = allocate(block_size(&block), sizeof(double));
-  reorder(&mesh->layout, field, values, false);
-  hdf_write_array(file, name, H5T_NATIVE_DOUBLE, &block, values);
-  free(values);
-}
-
-static double *read_block(HdfFile *file, const char *name, Block block) {
-  double *const values = allocate(block_size(&block), sizeof(double));
-  hdf_read_checked(file, name, H5T_NATIVE_DOUBLE, &block, values);
-  return values;
-}
-
-void field_read(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
-  double *const values = read_block(file, name, owned_nodes(mesh));
-  reorder(&mesh->layout, values, field, true);
-  free(values);
 }
 
 static void write_axis(HdfFile *file, const Mesh *mesh, int a) {
@@ -143,29 +91,19 @@ PetscErrorCode snapshot_write(const Snapshot *snapshot, const char *path) {
     hdf_checked(&file, H5DSset_scale(scale, POSITIONS[axis]));
     attach(&file, WEIGHTS[axis], scale, 0);
     for (int a = 0; a < settings->model.count; a++) {
-      attach(&file, settings->model.species[a].name, scale, dimension - 1 - axis);
-      attach(&file, xi_name(settings, a).text, scale, dimension - 1 - axis);
+      attach(&file, settings->model.species[a].name, scale, file_axis(dimension, axis));
+      attach(&file, xi_name(settings, a).text, scale, file_axis(dimension, axis));
     }
     H5Dclose(scale);
   }
   return hdf_commit(&file);
 }
 
-void check_format_version(HdfFile *file) {
-  int version = 0;
-  hdf_read_attribute(file, "/", "format_version", H5T_NATIVE_INT, &version);
-  if (!file->why.text[0] && (version < 1 || version > FORMAT_VERSION))
-    message_set(&file->why,
-                "%s has format_version %d, and this dgflow reads versions 1 to %d. Use a later "
-                "release.",
-                file->path, version, FORMAT_VERSION);
-}
-
 void snapshot_verify(HdfFile *file, const Mesh *mesh, const Settings *settings) {
   for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) {
-    free(read_block(file, POSITIONS[a], owned_nodes_along(mesh, a)));
-    free(read_block(file, WEIGHTS[a], owned_nodes_along(mesh, a)));
+    array_verify(file, POSITIONS[a], owned_nodes_along(mesh, a));
+    array_verify(file, WEIGHTS[a], owned_nodes_along(mesh, a));
   }
   for (int a = 0; a < settings->model.count; a++)
-    free(read_block(file, xi_name(settings, a).text, owned_nodes(mesh)));
+    array_verify(file, xi_name(settings, a).text, owned_nodes(mesh));
 }

@@ -1,4 +1,4 @@
-#include "io/table.h"
+#include "input/table.h"
 
 #include "base/encoding.h"
 #include "base/memory.h"

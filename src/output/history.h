@@ -18,21 +18,21 @@ Record record_create(const Settings *settings, const Stepper *stepper, const Mea
 double record_value(const Record *record, const char *name);
 
 typedef struct {
-  Text history;
+  Text csv;         /* the content of history.csv */
   int64_t row_step; /* of its last row */
   double row_time;
   double *snapshot_times;
   int snapshot_count;
   double collapse_time; /* NaN until the solution outgrows the mesh */
   int64_t quiet_steps;  /* in a row, below -steady_tolerance */
-} Journal;
+} History;
 
-Journal journal_create(void);
-void journal_destroy(Journal *journal);
+History history_create(void);
+void history_destroy(History *history);
 
 /* The first row fixes the columns. */
-void journal_add_row(Journal *journal, const Record *record);
-void journal_add_snapshot(Journal *journal, double time);
+void history_add_row(History *history, const Record *record);
+void history_add_snapshot(History *history, double time);
 
 /* The shortest decimal that reads back as the same double. */
 void append_number(Text *text, double value);

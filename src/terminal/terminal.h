@@ -1,10 +1,8 @@
 /* What the user sees. All ranks may call; the first one prints. */
 #pragma once
-#include "io/summary.h"
+#include "output/summary.h"
 
 void print_line(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
-/* One warning per line of the text, on the error stream. */
-void print_warnings(MPI_Comm comm, const char *text);
 void print_version(void);
 
 /* The equation and the settings as they were understood. `bytes` is the memory of a rank. */

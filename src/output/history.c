@@ -1,4 +1,4 @@
-#include "io/journal.h"
+#include "output/history.h"
 
 #include "base/memory.h"
 
@@ -45,13 +45,13 @@ double record_value(const Record *record, const char *name) {
   return NAN;
 }
 
-Journal journal_create(void) {
-  return (Journal){.row_step = -1, .collapse_time = NAN};
+History history_create(void) {
+  return (History){.row_step = -1, .collapse_time = NAN};
 }
 
-void journal_destroy(Journal *journal) {
-  text_destroy(&journal->history);
-  free(journal->snapshot_times);
+void history_destroy(History *history) {
+  text_destroy(&history->csv);
+  free(history->snapshot_times);
 }
 
 void append_number(Text *text, double value) {
@@ -63,23 +63,23 @@ void append_number(Text *text, double value) {
   text_append_bytes(text, digits, strlen(digits));
 }
 
-void journal_add_row(Journal *journal, const Record *record) {
-  Text *const history = &journal->history;
-  const bool needs_header = !history->length;
+void history_add_row(History *history, const Record *record) {
+  Text *const csv = &history->csv;
+  const bool needs_header = !csv->length;
   for (int n = 0; needs_header && n < record->count; n++)
-    text_append(history, "%s%c", record->entries[n].name, n + 1 < record->count ? ',' : '\n');
-  char *const header = copy_substring(text_string(history), strcspn(text_string(history), "\n"));
+    text_append(csv, "%s%c", record->entries[n].name, n + 1 < record->count ? ',' : '\n');
+  char *const header = copy_substring(text_string(csv), strcspn(text_string(csv), "\n"));
   for (char *rest = header; rest;) {
-    append_number(history, record_value(record, strsep(&rest, ",")));
-    text_append_bytes(history, rest ? "," : "\n", 1);
+    append_number(csv, record_value(record, strsep(&rest, ",")));
+    text_append_bytes(csv, rest ? "," : "\n", 1);
   }
   free(header);
-  journal->row_step = (int64_t)record_value(record, "step");
-  journal->row_time = record_value(record, "time");
+  history->row_step = (int64_t)record_value(record, "step");
+  history->row_time = record_value(record, "time");
 }
 
-void journal_add_snapshot(Journal *journal, double time) {
-  journal->snapshot_times =
-      reallocate(journal->snapshot_times, (size_t)journal->snapshot_count + 1, sizeof(double));
-  journal->snapshot_times[journal->snapshot_count++] = time;
+void history_add_snapshot(History *history, double time) {
+  history->snapshot_times =
+      reallocate(history->snapshot_times, (size_t)history->snapshot_count + 1, sizeof(double));
+  history->snapshot_times[history->snapshot_count++] = time;
 }

@@ -1,6 +1,6 @@
 /* The settings as they were understood, at the top of the log. */
 #include "base/memory.h"
-#include "io/terminal.h"
+#include "terminal/terminal.h"
 
 #include <dgflow/dgflow.h>
 

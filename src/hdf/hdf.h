@@ -6,6 +6,9 @@
 
 #include <hdf5.h>
 
+/* Of snapshots and checkpoints. */
+enum { FORMAT_VERSION = 1 };
+
 typedef struct {
   MPI_Comm comm;
   hid_t id;
@@ -43,6 +46,8 @@ bool hdf_is_file(const char *path);
 bool hdf_has(const HdfFile *file, const char *name);
 void hdf_read_attribute(HdfFile *file, const char *object, const char *name, hid_t type,
                         void *value);
+/* Notes a fault if the file is from a later format. */
+void check_format_version(HdfFile *file);
 /* The whole of an array; rank 0 after a fault. */
 Block hdf_shape(HdfFile *file, const char *name);
 void hdf_read_array(HdfFile *file, const char *name, hid_t type, const Block *block, void *values);

@@ -1,4 +1,4 @@
-#include "convolution/courier.h"
+#include "convolution/redistribution.h"
 
 #include "base/memory.h"
 #include "mesh/halo.h"
@@ -23,24 +23,25 @@ static bool holds_line(const Slab *slab, int line) {
   return line >= slab->first_line && line < slab->first_line + slab->line_count;
 }
 
-static PetscErrorCode mark_travelling_lines(const Courier *courier) {
-  const size_t width = courier->slab->width;
+static PetscErrorCode mark_travelling_lines(const Redistribution *redistribution) {
+  const size_t width = redistribution->slab->width;
   const PetscInt *leaves_at;
-  PetscCall(PetscSFComputeDegreeBegin(courier->forest, &leaves_at));
-  PetscCall(PetscSFComputeDegreeEnd(courier->forest, &leaves_at));
-  for (size_t n = 0; n < courier->slab->line_count * width; n++)
-    courier->users[n / width].travels |= leaves_at[n] > 0;
+  PetscCall(PetscSFComputeDegreeBegin(redistribution->forest, &leaves_at));
+  PetscCall(PetscSFComputeDegreeEnd(redistribution->forest, &leaves_at));
+  for (size_t n = 0; n < redistribution->slab->line_count * width; n++)
+    redistribution->users[n / width].travels |= leaves_at[n] > 0;
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode courier_create(const Mesh *mesh, int species, const PlaneSet *planes,
-                              const Slab *slab, Courier *courier) {
+PetscErrorCode redistribution_create(const Mesh *mesh, int species, const PlaneSet *planes,
+                                     const Slab *slab, Redistribution *redistribution) {
   const Layout *const layout = &mesh->layout;
   const size_t strands = (size_t)species * layout->cells[1] * layout->cell_nodes;
   REQUIRE_INPUT((double)slab->line_block * slab->width < PETSC_INT_MAX,
                 "each FFT rank would hold more values than PETSc's indices reach. Raise -fft_ranks "
                 "and the number of ranks.");
-  *courier = (Courier){layout, slab, allocate(slab->line_count, sizeof(LineUsers)), NULL};
+  *redistribution =
+      (Redistribution){layout, slab, allocate(slab->line_count, sizeof(LineUsers)), NULL};
   Strand strand;
   size_t travelling = 0, count = 0;
   for (size_t n = 0; n < strands; n++)
@@ -52,7 +53,7 @@ PetscErrorCode courier_create(const Mesh *mesh, int species, const PlaneSet *pla
   for (size_t n = 0; n < strands; n++) {
     const int line = find_strand(mesh, planes, slab, n, &strand), local = line % slab->line_block;
     if (holds_line(slab, line)) {
-      courier->users[local].own[courier->users[local].own_count++] = strand;
+      redistribution->users[local].own[redistribution->users[local].own_count++] = strand;
       continue;
     }
     for (int i = 0; i < layout->cells[0]; i++, count++) {
@@ -62,22 +63,22 @@ PetscErrorCode courier_create(const Mesh *mesh, int species, const PlaneSet *pla
     }
   }
   PetscCall(forest_create(mesh->comm, (size_t)slab->line_count * slab->width, count, leaves, roots,
-                          &courier->forest));
-  return mark_travelling_lines(courier);
+                          &redistribution->forest));
+  return mark_travelling_lines(redistribution);
 }
 
-PetscErrorCode courier_destroy(Courier *courier) {
-  free(courier->users);
-  return PetscSFDestroy(&courier->forest);
+PetscErrorCode redistribution_destroy(Redistribution *redistribution) {
+  free(redistribution->users);
+  return PetscSFDestroy(&redistribution->forest);
 }
 
 /* Only the last cell can wrap round, to the first face of a periodic line. The next row is fetched
  * ahead, because the hardware does not follow such short runs. */
-static inline void add_strand(const Courier *courier, const Strand *strand, const double *from,
-                              double *to, bool to_line) {
-  const Layout *const layout = courier->layout;
+static inline void add_strand(const Redistribution *redistribution, const Strand *strand,
+                              const double *from, double *to, bool to_line) {
+  const Layout *const layout = redistribution->layout;
   const int lanes = layout->lanes;
-  const int end = 1 + min_int(layout->cells[0], courier->slab->width - strand->first);
+  const int end = 1 + min_int(layout->cells[0], redistribution->slab->width - strand->first);
   const size_t pitch = (size_t)layout->cell_nodes * lanes, row_size = layout->row_size;
   size_t block = strand->in_state, entry = strand->first;
   for (int slot = 0; slot < end; slot += lanes, block += pitch) {
@@ -91,32 +92,37 @@ static inline void add_strand(const Courier *courier, const Strand *strand, cons
   to[to_line ? 0 : last] += from[to_line ? last : 0];
 }
 
-PetscErrorCode courier_send(const Courier *courier, const double *state) {
-  PetscCall(PetscSFReduceBegin(courier->forest, MPIU_SCALAR, state, courier->slab->lines, MPI_SUM));
-  return PetscSFReduceEnd(courier->forest, MPIU_SCALAR, state, courier->slab->lines, MPI_SUM);
+PetscErrorCode redistribution_send(const Redistribution *redistribution, const double *state) {
+  PetscCall(PetscSFReduceBegin(redistribution->forest, MPIU_SCALAR, state,
+                               redistribution->slab->lines, MPI_SUM));
+  return PetscSFReduceEnd(redistribution->forest, MPIU_SCALAR, state, redistribution->slab->lines,
+                          MPI_SUM);
 }
 
-void courier_fill_line(void *delivery, int line, double *values) {
-  const Courier *const courier = ((const Delivery *)delivery)->courier;
-  const LineUsers *const users = &courier->users[line];
-  const size_t width = courier->slab->width;
-  double *const arrived = courier->slab->lines + line * width;
+void redistribution_fill_line(void *delivery, int line, double *values) {
+  const Redistribution *const redistribution = ((const Delivery *)delivery)->redistribution;
+  const LineUsers *const users = &redistribution->users[line];
+  const size_t width = redistribution->slab->width;
+  double *const arrived = redistribution->slab->lines + line * width;
   if (users->travels) memcpy(values, arrived, width * sizeof(double));
   memset(users->travels ? arrived : values, 0, width * sizeof(double));
   for (int n = 0; n < users->own_count; n++)
-    add_strand(courier, &users->own[n], ((const Delivery *)delivery)->state, values, true);
+    add_strand(redistribution, &users->own[n], ((const Delivery *)delivery)->state, values, true);
 }
 
-void courier_drain_line(void *delivery, int line, double *values) {
-  const Courier *const courier = ((const Delivery *)delivery)->courier;
-  const LineUsers *const users = &courier->users[line];
-  const size_t width = courier->slab->width;
-  if (users->travels) memcpy(courier->slab->lines + line * width, values, width * sizeof(double));
+void redistribution_drain_line(void *delivery, int line, double *values) {
+  const Redistribution *const redistribution = ((const Delivery *)delivery)->redistribution;
+  const LineUsers *const users = &redistribution->users[line];
+  const size_t width = redistribution->slab->width;
+  if (users->travels)
+    memcpy(redistribution->slab->lines + line * width, values, width * sizeof(double));
   for (int n = 0; n < users->own_count; n++)
-    add_strand(courier, &users->own[n], values, ((const Delivery *)delivery)->state, false);
+    add_strand(redistribution, &users->own[n], values, ((const Delivery *)delivery)->state, false);
 }
 
-PetscErrorCode courier_return(const Courier *courier, double *state) {
-  PetscCall(PetscSFBcastBegin(courier->forest, MPIU_SCALAR, courier->slab->lines, state, MPI_SUM));
-  return PetscSFBcastEnd(courier->forest, MPIU_SCALAR, courier->slab->lines, state, MPI_SUM);
+PetscErrorCode redistribution_return(const Redistribution *redistribution, double *state) {
+  PetscCall(PetscSFBcastBegin(redistribution->forest, MPIU_SCALAR, redistribution->slab->lines,
+                              state, MPI_SUM));
+  return PetscSFBcastEnd(redistribution->forest, MPIU_SCALAR, redistribution->slab->lines, state,
+                         MPI_SUM);
 }

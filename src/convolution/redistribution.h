@@ -25,21 +25,21 @@ typedef struct {
   const Slab *slab;
   LineUsers *users; /* of each line of this rank */
   PetscSF forest;   /* its leaves are nodes, its roots entries of lines */
-} Courier;
+} Redistribution;
 
 /* All are collective. */
-PetscErrorCode courier_create(const Mesh *mesh, int species, const PlaneSet *planes,
-                              const Slab *slab, Courier *courier);
-PetscErrorCode courier_destroy(Courier *courier);
-/* Comes before courier_fill_line. Nodes that share an entry are summed. */
-PetscErrorCode courier_send(const Courier *courier, const double *state);
-/* Comes after courier_drain_line, and adds to the state. */
-PetscErrorCode courier_return(const Courier *courier, double *state);
+PetscErrorCode redistribution_create(const Mesh *mesh, int species, const PlaneSet *planes,
+                                     const Slab *slab, Redistribution *redistribution);
+PetscErrorCode redistribution_destroy(Redistribution *redistribution);
+/* Comes before redistribution_fill_line. Nodes that share an entry are summed. */
+PetscErrorCode redistribution_send(const Redistribution *redistribution, const double *state);
+/* Comes after redistribution_drain_line, and adds to the state. */
+PetscErrorCode redistribution_return(const Redistribution *redistribution, double *state);
 
 /* The LineMoves of a slab; their context is a Delivery. The second adds to the state. */
 typedef struct {
-  const Courier *courier;
+  const Redistribution *redistribution;
   double *state;
 } Delivery;
-void courier_fill_line(void *delivery, int line, double *values);
-void courier_drain_line(void *delivery, int line, double *values);
+void redistribution_fill_line(void *delivery, int line, double *values);
+void redistribution_drain_line(void *delivery, int line, double *values);

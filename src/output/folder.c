@@ -1,8 +1,8 @@
-#include "io/folder.h"
+#include "output/folder.h"
 
 #include "base/file.h"
 #include "base/memory.h"
-#include "io/safe_file.h"
+#include "base/safe_file.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "io/terminal.h"
+#include "terminal/terminal.h"
 
 #include <dgflow/dgflow.h>
 #include <hdf5.h>
@@ -12,14 +12,6 @@ void print_line(MPI_Comm comm, const char *format, ...) {
   va_end(arguments);
   putchar('\n');
   fflush(stdout);
-}
-
-void print_warnings(MPI_Comm comm, const char *text) {
-  while (is_first_rank(comm) && *text) {
-    const int length = (int)strcspn(text, "\n");
-    fprintf(stderr, "dgflow: warning: %.*s\n", length, text);
-    text += length + (text[length] != '\0');
-  }
 }
 
 void print_version(void) {

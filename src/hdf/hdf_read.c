@@ -1,5 +1,5 @@
 #include "base/memory.h"
-#include "io/hdf.h"
+#include "hdf/hdf.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -103,4 +103,14 @@ void *hdf_read_list(HdfFile *file, const char *name, hid_t type, size_t *length)
   hdf_read_array(file, name, type, &block, values);
   compare_checksum(file, name, block_checksum(&block, type, values));
   return values;
+}
+
+void check_format_version(HdfFile *file) {
+  int version = 0;
+  hdf_read_attribute(file, "/", "format_version", H5T_NATIVE_INT, &version);
+  if (!file->why.text[0] && (version < 1 || version > FORMAT_VERSION))
+    message_set(&file->why,
+                "%s has format_version %d, and this dgflow reads versions 1 to %d. Use a later "
+                "release.",
+                file->path, version, FORMAT_VERSION);
 }
