@@ -145,3 +145,13 @@ def test_help_and_the_options_page_agree(solver):
     )
     assert len(page.splitlines()) < 100 and set(in_help) == {key for key, _ in rows}
     assert all(default == f"`{in_help[key]}`" for key, default in rows if in_help[key])
+
+
+@pytest.mark.parametrize(("name", "content"), [("case.opts", CLEAN), ("case.YAML", YAML)])
+def test_the_first_word_may_be_the_options_file(solver, name, content):
+    Path(name).write_text(content)
+    assert solver.run(f"{name} -t_end 0.002").summary["time"] == 0.002
+
+
+def test_without_arguments_the_usage_is_shown(solver):
+    assert "Usage: " in solver.call("").stdout

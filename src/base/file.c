@@ -55,11 +55,20 @@ char *path_folder(const char *path) {
   return slash ? copy_substring(path, slash - path + (slash == path)) : copy_string(".");
 }
 
+/* A path may end in the name of a dataset, as in data.h5:/density. */
+static bool names_file(const char *path) {
+  const char *const colon = strrchr(path, ':');
+  char *const file = copy_substring(path, colon ? (size_t)(colon - path) : 0);
+  const bool exists = !access(path, F_OK) || !access(file, F_OK);
+  free(file);
+  return exists;
+}
+
 char *path_find(const char *path, const char *referrer) {
-  if (!referrer || path[0] == '/' || !access(path, F_OK)) return copy_string(path);
+  if (!referrer || path[0] == '/' || names_file(path)) return copy_string(path);
   char *const folder = path_folder(referrer), *const beside = path_join(folder, path);
   free(folder);
-  if (!access(beside, F_OK)) return beside;
+  if (names_file(beside)) return beside;
   free(beside);
   return copy_string(path);
 }

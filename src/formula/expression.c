@@ -176,19 +176,24 @@ Expr expr_select(Pool *pool, Expr condition, Expr yes, Expr no) {
   return yes == no ? yes : expr_ternary(pool, OP_SELECT, condition, yes, no);
 }
 
-Expr expr_call(Pool *pool, const UserFunction *function, int order, Expr a) {
-  if (!expr_is_constant(pool, a))
-    return intern(pool, (Term){OP_CALL, {a}, order, function, pool->terms[a].uses});
-  const double argument = expr_value(pool, a);
-  double result;
-  (order ? function->derivative : function->value)(1, &argument, &result, function->context);
+Expr expr_call(Pool *pool, const UserFunction *function, int orders, const Expr argument[3]) {
+  Term call = {.operation = OP_CALL, .value = orders, .function = function};
+  double point[3], result;
+  for (int i = 0; i < 3; i++) {
+    call.operand[i] = argument[i];
+    call.uses |= pool->terms[argument[i]].uses;
+    point[i] = expr_value(pool, argument[i]);
+  }
+  if (call.uses) return intern(pool, call);
+  if (function->table)
+    return expr_constant(pool, interpolant_value(function->table, orders, point));
+  (orders ? function->derivative : function->value)(1, point, &result, function->context);
   return expr_constant(pool, result);
 }
 
 Expr expr_rebuild(Pool *pool, Term model, const Expr operand[3]) {
   if (model.operation == OP_CONSTANT || model.operation == OP_VARIABLE) return intern(pool, model);
-  if (model.operation == OP_CALL)
-    return expr_call(pool, model.function, (int)model.value, operand[0]);
+  if (model.operation == OP_CALL) return expr_call(pool, model.function, (int)model.value, operand);
   if (model.operation == OP_SELECT) return expr_select(pool, operand[0], operand[1], operand[2]);
   return expr_binary(pool, model.operation, operand[0], operand[1]);
 }

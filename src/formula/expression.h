@@ -2,6 +2,7 @@
  * terms that use them, so every walk is a plain loop. Terms are simplified as they are built. */
 #pragma once
 #include "base/limits.h"
+#include "formula/interpolant.h"
 #include "formula/operations.h"
 
 #include <stdbool.h>
@@ -28,16 +29,18 @@ enum {
 
 typedef void (*BlockFunction)(int count, const double *argument, double *result, void *context);
 
+/* A function of one argument that the calling program supplies, or a table. */
 typedef struct {
   char name[MAX_NAME + 1];
   BlockFunction value, derivative; /* derivative may be NULL */
   void *context;
+  Interpolant *table; /* instead of the callbacks */
 } UserFunction;
 
 typedef struct {
   Operation operation;
   Expr operand[3];              /* EXPR_ZERO where unused */
-  double value;                 /* the constant, the variable, or a call's order of derivative */
+  double value;                 /* the constant, the variable, or a call's orders of derivative */
   const UserFunction *function; /* of a call */
   unsigned uses;                /* bit v: depends on variable v */
 } Term;
@@ -59,7 +62,8 @@ Expr expr_binary(Pool *pool, Operation operation, Expr a, Expr b);
 /* As given, or its value if the operands are constant. */
 Expr expr_ternary(Pool *pool, Operation operation, Expr a, Expr b, Expr c);
 Expr expr_select(Pool *pool, Expr condition, Expr yes, Expr no);
-Expr expr_call(Pool *pool, const UserFunction *function, int order, Expr a);
+/* The arguments that the function does not take are EXPR_ZERO. */
+Expr expr_call(Pool *pool, const UserFunction *function, int orders, const Expr argument[3]);
 Expr expr_add(Pool *pool, Expr a, Expr b);
 Expr expr_subtract(Pool *pool, Expr a, Expr b);
 Expr expr_multiply(Pool *pool, Expr a, Expr b);

@@ -142,6 +142,29 @@ static Interval sample_call(const Term *call, Interval a, Interval *slope) {
   return range;
 }
 
+/* The ranges of a table's function and of its derivatives. */
+static Interval bound_table(const Term *call, const Interval operand[3], Interval partial[3]) {
+  const Interpolant *const table = call->function->table;
+  double lower[MAX_AXES], upper[MAX_AXES];
+  for (int a = 0; a < MAX_AXES; a++) {
+    lower[a] = operand[a].lower;
+    upper[a] = operand[a].upper;
+    partial[a] = a < table->grid.dimension ? ENTIRE : ZERO;
+  }
+  for (int a = 0; a < MAX_AXES; a++)
+    if (is_empty(operand[a])) return EMPTY;
+  if (call->value != 0) return ENTIRE;
+  Extremes slope[MAX_AXES];
+  const Extremes range = interpolant_bounds(table, lower, upper, slope);
+  for (int a = 0; a < table->grid.dimension; a++)
+    partial[a] = (Interval){slope[a].least, slope[a].most};
+  return (Interval){range.least, range.most};
+}
+
+static bool is_table(const Term *term) {
+  return term->operation == OP_CALL && term->function->table;
+}
+
 static Interval apply_to_numbers(const Term *term, Interval a, Interval b) {
   Interval unused;
   switch (term->operation) {
@@ -180,6 +203,7 @@ static Interval apply_to_numbers(const Term *term, Interval a, Interval b) {
 
 Interval interval_apply(const Term *term, const Interval operand[3]) {
   const Interval a = operand[0], b = operand[1], c = operand[2];
+  if (is_table(term)) return bound_table(term, operand, (Interval[3]){{0, 0}});
   switch (term->operation) {
   case OP_LESS: return truth(a.upper < b.lower, a.lower < b.upper);
   case OP_LESS_EQUAL: return truth(a.upper <= b.lower, a.lower <= b.upper);
@@ -241,6 +265,10 @@ void interval_partials(const Term *term, const Interval operand[3], Interval val
   const Interval a = operand[0], b = operand[1], jump = is_point(value) ? ZERO : POSITIVE;
   const bool has_pole = value.lower == -INFINITY && value.upper == INFINITY;
   partial[1] = partial[2] = ZERO;
+  if (is_table(term)) {
+    bound_table(term, operand, partial);
+    return;
+  }
   switch (term->operation) {
   case OP_ADD: set_pair(partial, ONE, ONE); break;
   case OP_SUBTRACT: set_pair(partial, ONE, negate(ONE)); break;

@@ -3,27 +3,13 @@
 #include "formula/parse.h"
 
 #include "base/memory.h"
+#include "formula/coverage.h"
 
 #include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-
-typedef struct {
-  const char *name;
-  Operation operation;
-  int arguments;
-} Builtin;
-
-static const Builtin BUILTINS[] = {
-    {"abs", OP_ABS, 1},     {"sqrt", OP_SQRT, 1}, {"cbrt", OP_CBRT, 1},   {"exp", OP_EXP, 1},
-    {"log", OP_LOG, 1},     {"ln", OP_LOG, 1},    {"sin", OP_SIN, 1},     {"cos", OP_COS, 1},
-    {"tan", OP_TAN, 1},     {"asin", OP_ASIN, 1}, {"acos", OP_ACOS, 1},   {"atan", OP_ATAN, 1},
-    {"atan2", OP_ATAN2, 2}, {"sinh", OP_SINH, 1}, {"cosh", OP_COSH, 1},   {"tanh", OP_TANH, 1},
-    {"erf", OP_ERF, 1},     {"erfc", OP_ERFC, 1}, {"min", OP_MIN, 2},     {"max", OP_MAX, 2},
-    {"pow", OP_POWER, 2},   {"sign", OP_SIGN, 1}, {"floor", OP_FLOOR, 1},
-};
 
 typedef struct {
   Pool *pool;
@@ -45,13 +31,6 @@ static Expr fail(Parser *parser, const char *why) {
   return stop(parser, parser->at, &message);
 }
 
-static size_t name_length(const char *text) {
-  size_t length = 0;
-  if (isdigit((unsigned char)*text)) return 0;
-  while (isalnum((unsigned char)text[length]) || text[length] == '_') length++;
-  return length;
-}
-
 static char peek(Parser *parser) {
   while (isspace((unsigned char)*parser->at)) parser->at++;
   return *parser->at;
@@ -64,23 +43,6 @@ static bool accept(Parser *parser, const char *token) {
   if (name_length(token) && name_length(parser->at) != length) return false;
   parser->at += length;
   return true;
-}
-
-static const Builtin *find_builtin(const char *name) {
-  for (int i = 0; i < LENGTH(BUILTINS); i++)
-    if (!strcmp(BUILTINS[i].name, name)) return &BUILTINS[i];
-  return NULL;
-}
-
-static const Binding *find_binding(const Scope *scope, const char *name) {
-  const Binding *loose = NULL;
-  for (int i = scope->binding_count - 1; i >= 0; i--) {
-    const Binding *const binding = &scope->bindings[i];
-    if (!strcmp(binding->name, name)) return binding;
-    if (binding->ignores_case && !strcasecmp(binding->name, name) && formula_name_is_free(name))
-      loose = binding;
-  }
-  return loose;
 }
 
 /* Says what is wrong where an operator, or else `wanted`, should stand. */
@@ -120,15 +82,13 @@ static Expr fail_unknown(Parser *parser, const char *start, const char *name, bo
   Suggestion suggestion = {.word = name};
   Message why;
   if (is_call) {
-    for (int i = 0; i < LENGTH(BUILTINS); i++) suggestion_offer(&suggestion, BUILTINS[i].name);
-    for (int i = 0; i < scope->function_count; i++)
-      suggestion_offer(&suggestion, scope->functions[i].name);
+    offer_functions(scope, &suggestion);
     message_set(&why, "unknown function '%s'; the nearest is '%s'", name, suggestion.nearest);
   } else if (!strcasecmp(name, "nan") || !strcasecmp(name, "inf")) {
     message_set(&why, "'%s' is not a number; give a finite value", name);
   } else if (!formula_name_is_free(name) && !name[1]) {
     message_set(&why, "this formula cannot depend on %s%s", name,
-                name[0] == 'y' && find_binding(scope, "x") ? ", because -domain is 1D" : "");
+                name[0] == 'y' && scope_find_binding(scope, "x") ? ", because -domain is 1D" : "");
   } else {
     for (int i = scope->binding_count - 1; i >= 0; i--)
       suggestion_offer(&suggestion, scope->bindings[i].name);
@@ -138,6 +98,12 @@ static Expr fail_unknown(Parser *parser, const char *start, const char *name, bo
                 "-param_NAME VALUE defines a constant",
                 name, suggestion.nearest);
   }
+  return stop(parser, start, &why);
+}
+
+static Expr fail_count(Parser *parser, const char *start, const char *name, int wanted, int count) {
+  Message why;
+  message_set(&why, "%s takes %d argument%s, not %d", name, wanted, wanted == 1 ? "" : "s", count);
   return stop(parser, start, &why);
 }
 
@@ -153,9 +119,24 @@ static Expr parse_arguments(Parser *parser, const char *start, const Builtin *bu
   expect_closing(parser);
   if (count == builtin->arguments || (takes_any && count > 2))
     return count == 1 ? expr_unary(parser->pool, builtin->operation, result) : result;
+  return fail_count(parser, start, builtin->name, builtin->arguments, count);
+}
+
+static Expr parse_call(Parser *parser, const char *start, const UserFunction *function) {
+  const int wanted = function->table ? function->table->grid.dimension : 1;
+  Expr argument[3] = {parse_conditional(parser)};
+  int count = 1;
+  for (; accept(parser, ","); count++) argument[min_int(count, 2)] = parse_conditional(parser);
+  expect_closing(parser);
+  if (count != wanted) return fail_count(parser, start, function->name, wanted, count);
+  const Expr call = expr_call(parser->pool, function, 0, argument);
+  if (!function->table || !expr_is_constant(parser->pool, call) ||
+      !isnan(expr_value(parser->pool, call)))
+    return call;
+  double point[3];
   Message why;
-  message_set(&why, "%s takes %d argument%s, not %d", builtin->name, builtin->arguments,
-              builtin->arguments == 1 ? "" : "s", count);
+  for (int i = 0; i < 3; i++) point[i] = expr_value(parser->pool, argument[i]);
+  explain_point_outside(function, point, &why);
   return stop(parser, start, &why);
 }
 
@@ -167,16 +148,12 @@ static Expr parse_name(Parser *parser) {
   const Builtin *const builtin = find_builtin(name);
   if (builtin && accept(parser, "(")) return parse_arguments(parser, start, builtin);
   if (builtin) return fail(parser, "a function needs its argument in ( ), as in log(rho)");
-  for (int i = 0; i < parser->scope->function_count; i++) {
-    const UserFunction *const function = &parser->scope->functions[i];
-    if (strcmp(function->name, name) != 0 || !accept(parser, "(")) continue;
-    const Expr argument = parse_conditional(parser);
-    expect_closing(parser);
-    return expr_call(parser->pool, function, 0, argument);
-  }
+  const UserFunction *const function = scope_find_function(parser->scope, name);
+  if (function && accept(parser, "(")) return parse_call(parser, start, function);
   if (!strcmp(name, "pi")) return expr_constant(parser->pool, M_PI);
   if (!strcmp(name, "e")) return expr_constant(parser->pool, M_E);
-  const Binding *const binding = find_binding(parser->scope, name);
+  const Binding *const binding = scope_find_binding(parser->scope, name);
+  if (function && !binding) return fail(parser, "a function needs its argument in ( ), as in V(x)");
   return binding ? binding->value : fail_unknown(parser, start, name, peek(parser) == '(');
 }
 
@@ -300,19 +277,4 @@ bool formula_parse(Pool *pool, const Scope *scope, const char *text, Expr *resul
     fail(&parser, "one value is expected here; write decimals with a point, as in 0.5");
   if (peek(&parser)) fail_after_operand(&parser, "this character has no meaning in a formula");
   return !error->why.text[0];
-}
-
-void scope_bind(Scope *scope, const char *name, Expr value, bool ignores_case) {
-  scope->bindings = reallocate(scope->bindings, (size_t)scope->binding_count + 1, sizeof(Binding));
-  Binding *const binding = &scope->bindings[scope->binding_count++];
-  *binding = (Binding){.value = value, .ignores_case = ignores_case};
-  snprintf(binding->name, sizeof binding->name, "%s", name);
-}
-
-bool formula_name_is_free(const char *name) {
-  static const char *const reserved[] = {"pi", "e", "and", "or", "not", "x", "y", "z", "r", "t"};
-  for (int i = 0; i < LENGTH(reserved); i++)
-    if (!strcmp(reserved[i], name)) return false;
-  const size_t length = name_length(name);
-  return length > 0 && length <= MAX_NAME && !name[length] && !find_builtin(name);
 }

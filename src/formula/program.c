@@ -12,6 +12,8 @@ typedef struct {
   OperationLoop loop;
   BlockFunction call; /* instead of the loop */
   void *context;
+  const Interpolant *table; /* instead of the loop, with these orders of derivative */
+  int orders;
   int result, operand[3];
 } Instruction;
 
@@ -50,6 +52,8 @@ static void emit(Program *program, const Pool *pool, const Term *term, int resul
   if (term->operation == OP_CALL) {
     instruction->call = term->value != 0 ? term->function->derivative : term->function->value;
     instruction->context = term->function->context;
+    instruction->table = term->function->table;
+    instruction->orders = (int)term->value;
   } else {
     instruction->loop = ISA_SELECT(operation_loops, pool->isa)->loop[term->operation];
   }
@@ -126,6 +130,14 @@ void program_set_uniform(Program *program, int variable, double value) {
   fill(program->registers + (size_t)variable * BLOCK, value);
 }
 
+static void look_up(const Instruction *at, int count, double *const slots[]) {
+  for (int i = 0; i < count; i++) {
+    double point[MAX_AXES];
+    for (int a = 0; a < MAX_AXES; a++) point[a] = slots[at->operand[a]][i];
+    slots[at->result][i] = interpolant_value(at->table, at->orders, point);
+  }
+}
+
 void program_run(Program *program, size_t count, const double *const variables[VAR_COUNT],
                  double *const results[]) {
   double **const slots = program->slots;
@@ -140,6 +152,8 @@ void program_run(Program *program, size_t count, const double *const variables[V
     for (const Instruction *at = program->code; at < program->code + program->length; at++) {
       if (at->call)
         at->call(length, slots[at->operand[0]], slots[at->result], at->context);
+      else if (at->table)
+        look_up(at, length, slots);
       else
         at->loop(length, slots[at->result], slots[at->operand[0]], slots[at->operand[1]],
                  slots[at->operand[2]]);

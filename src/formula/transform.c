@@ -43,11 +43,22 @@ Expr expr_substitute(Pool *pool, Expr root, int variable, Expr replacement) {
 static Expr call_slope(Pool *pool, Term call) {
   const Expr a = call.operand[0];
   const int order = (int)call.value;
-  if (order == 0 && call.function->derivative) return expr_call(pool, call.function, 1, a);
+  if (order == 0 && call.function->derivative)
+    return expr_call(pool, call.function, 1, call.operand);
   const Expr step = expr_shift(pool, expr_scale(pool, 1e-5, a), 1e-100);
-  const Expr above = expr_call(pool, call.function, order, expr_add(pool, a, step));
-  const Expr below = expr_call(pool, call.function, order, expr_subtract(pool, a, step));
+  const Expr above = expr_call(pool, call.function, order, (Expr[3]){expr_add(pool, a, step)});
+  const Expr below = expr_call(pool, call.function, order, (Expr[3]){expr_subtract(pool, a, step)});
   return expr_divide(pool, expr_subtract(pool, above, below), expr_scale(pool, 2, step));
+}
+
+static Expr table_derivative(Pool *pool, Term call, const Expr slope[3]) {
+  Expr sum = EXPR_ZERO;
+  for (int a = 0; a < call.function->table->grid.dimension; a++) {
+    const Expr partial =
+        expr_call(pool, call.function, (int)call.value + order_along(a), call.operand);
+    sum = expr_add(pool, sum, expr_multiply(pool, partial, slope[a]));
+  }
+  return sum;
 }
 
 /* 1 + sign a^2 */
@@ -98,6 +109,7 @@ static Expr differentiate(Pool *pool, Expr self, const Expr slope[3], const int 
   if (!expr_uses(pool, self, 1U << variable[0])) return EXPR_ZERO;
   const Term term = pool->terms[self];
   const Expr a = term.operand[0], b = term.operand[1];
+  if (term.operation == OP_CALL && term.function->table) return table_derivative(pool, term, slope);
   switch (term.operation) {
   case OP_VARIABLE: return EXPR_ONE;
   case OP_ADD:

@@ -42,6 +42,8 @@ void hdf_write_array(HdfFile *file, const char *name, hid_t type, const Block *b
 /* Every rank reads for itself. hdf_close is collective, and raises BAD_INPUT after any fault. */
 HdfFile hdf_open(MPI_Comm comm, const char *path);
 PetscErrorCode hdf_close(HdfFile *file);
+/* Closes the file on this rank alone, and returns its fault. */
+Message hdf_release(HdfFile *file);
 bool hdf_is_file(const char *path);
 bool hdf_has(const HdfFile *file, const char *name);
 void hdf_read_attribute(HdfFile *file, const char *object, const char *name, hid_t type,

@@ -27,10 +27,15 @@ HdfFile hdf_open(MPI_Comm comm, const char *path) {
   return file;
 }
 
-PetscErrorCode hdf_close(HdfFile *file) {
+Message hdf_release(HdfFile *file) {
   if (file->id >= 0) H5Fclose(file->id);
   free(file->path);
-  return fail_together(file->comm, BAD_INPUT, &file->why);
+  return file->why;
+}
+
+PetscErrorCode hdf_close(HdfFile *file) {
+  const Message why = hdf_release(file);
+  return fail_together(file->comm, BAD_INPUT, &why);
 }
 
 bool hdf_is_file(const char *path) {

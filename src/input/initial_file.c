@@ -2,27 +2,53 @@
 
 #include "base/file.h"
 #include "base/memory.h"
+#include "base/warning.h"
 #include "dg/initial.h"
 #include "dg/remap.h"
 #include "hdf/field.h"
+#include "input/dataset.h"
+#include "input/profile.h"
 #include "input/table.h"
 
-#include <unistd.h>
-
-/* A 1D table may be a row or a column. */
-static bool check_table_shape(const Mesh *mesh, const char *path, size_t rows, size_t columns,
-                              Message *why) {
+/* In 1D the averages may be a row or a column. */
+static bool has_shape_of_cells(const Mesh *mesh, size_t rows, size_t columns) {
   const size_t nx = mesh->axis[0].cells, ny = mesh->axis[1].cells;
-  const bool is_transposed = rows == nx && columns == ny;
-  if ((rows == ny && columns == nx) || (is_transposed && ny == 1)) return true;
-  const char *cure = "Set -cells to match, and remove any row or column of labels or coordinates.";
-  if (is_transposed) cure = "Transpose the table.";
-  if (ny == 1 && columns == 2 && rows == nx)
-    cure = "Keep one column of densities, with decimal points and not decimal commas.";
-  return REFUSE(why,
-                "%s has %zu rows of %zu values, but the mesh needs %zu row%s (y) of %zu cell "
-                "averages (x). %s",
-                path, rows, columns, ny, ny == 1 ? "" : "s", nx, cure);
+  return (rows == ny && columns == nx) || (ny == 1 && rows == nx && columns == 1);
+}
+
+static bool has_shape_of_profile(const Mesh *mesh, size_t rows, size_t columns) {
+  const size_t entries = (size_t)mesh->dimension + 1, least = (size_t)1 << mesh->dimension;
+  return (columns == entries && rows >= least) || (rows == entries && columns > MAX_AXES + 1);
+}
+
+static void explain_shape(const Mesh *mesh, const char *path, const Table *table, Message *why) {
+  const size_t nx = mesh->axis[0].cells, ny = mesh->axis[1].cells;
+  if (table->heading_line && has_shape_of_cells(mesh, table->rows + 1, table->columns)) {
+    message_set(why,
+                "%s:%d: this line is no number and was taken for a heading, so one row is missing. "
+                "Correct the line, or add a row.",
+                path, table->heading_line);
+    return;
+  }
+  const bool is_transposed = table->rows == nx && table->columns == ny;
+  message_set(why,
+              "%s has %zu rows of %zu values, but the mesh needs %zu row%s (y) of %zu cell "
+              "averages (x), or the columns %s and the density. %s",
+              path, table->rows, table->columns, ny, ny == 1 ? "" : "s", nx,
+              mesh->dimension == 1 ? "x" : "x, y",
+              is_transposed ? "Transpose the table."
+                            : "Set -cells to match, and remove any row or column of labels.");
+}
+
+/* A table that fails as a profile may have been meant as cell averages. */
+static void add_other_reading(const Mesh *mesh, const Table *table, Message *why) {
+  const size_t nx = mesh->axis[0].cells, ny = mesh->axis[1].cells;
+  if (mesh->dimension == 1 && table->rows == nx)
+    message_set(
+        why, "%s If it is one column of cell averages, use decimal points and not decimal commas.",
+        why->text);
+  else if (mesh->dimension > 1 && table->rows == nx && table->columns == ny)
+    message_set(why, "%s If it holds cell averages: Transpose the table.", why->text);
 }
 
 /* `averages` starts at this rank's first cell. */
@@ -41,27 +67,35 @@ static void fill_cells(const Mesh *mesh, const char *path, const double *average
   }
 }
 
-static PetscErrorCode read_text_table(const Mesh *mesh, const char *path, double *field) {
+static void use_table(const Mesh *mesh, const char *path, const Table *table, double *field,
+                      Message *why) {
   const size_t nx = mesh->axis[0].cells;
+  Grid grid;
+  if (has_shape_of_cells(mesh, table->rows, table->columns))
+    fill_cells(mesh, path, table->values + mesh->axis[1].first * nx + mesh->axis[0].first, nx,
+               field, why);
+  else if (!has_shape_of_profile(mesh, table->rows, table->columns))
+    explain_shape(mesh, path, table, why);
+  else if (!table_to_grid(path, table, &grid, why) ||
+           !profile_project(mesh, path, grid, field, why))
+    add_other_reading(mesh, table, why);
+}
+
+static PetscErrorCode read_table(const Mesh *mesh, const char *path, double *field) {
   Text bytes = {0};
   Table table = {0};
   Message why = {0};
   if (read_file_together(mesh->comm, path, MAX_TABLE_BYTES, &bytes, &why) &&
-      table_parse(path, &bytes, &table, &why) &&
-      check_table_shape(mesh, path, table.rows, table.columns, &why))
-    fill_cells(mesh, path, table.values + mesh->axis[1].first * nx + mesh->axis[0].first, nx, field,
-               &why);
+      table_parse(path, &bytes, &table, &why))
+    use_table(mesh, path, &table, field, &why);
   text_destroy(&bytes);
   free(table.values);
   return fail_together(mesh->comm, BAD_INPUT, &why);
 }
 
-static void read_hdf_table(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
+static void read_averages(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
   Block block = hdf_shape(file, name);
   const bool is_matrix = block.rank == 2;
-  if (file->why.text[0] || !check_table_shape(mesh, file->path, is_matrix ? block.whole[0] : 1,
-                                              block.whole[is_matrix], &file->why))
-    return;
   const int along_x = is_matrix && (mesh->axis[1].cells > 1 || block.whole[0] == 1);
   for (int a = 0; a < block.rank; a++) {
     block.start[a ? 1 - along_x : along_x] = mesh->axis[a].first;
@@ -71,6 +105,44 @@ static void read_hdf_table(HdfFile *file, const char *name, const Mesh *mesh, do
   hdf_read_array(file, name, H5T_NATIVE_DOUBLE, &block, averages);
   fill_cells(mesh, file->path, averages, mesh->layout.cells[0], field, &file->why);
   free(averages);
+}
+
+/* Averages belong to their cells whatever their positions say, so a disagreement draws a warning.
+ */
+static void compare_positions(const HdfFile *file, const char *name, const Mesh *mesh) {
+  HdfFile trial = *file;
+  Grid grid = {0};
+  dataset_read_grid(&trial, name, &grid);
+  bool agrees = true;
+  for (int a = 0; a < grid.dimension; a++)
+    for (size_t i = 0; i < grid.count[a] && i < (size_t)mesh->axis[a].cells; i++)
+      agrees &= grid.position[a][i] > mesh->axis[a].faces[i] &&
+                grid.position[a][i] < mesh->axis[a].faces[i + 1];
+  if (!agrees)
+    issue_warning(mesh->comm,
+                  "%s has the shape of -cells and was read as cell averages, but its positions do "
+                  "not lie inside the cells. To have them used, choose other -cells, or give the "
+                  "file as -table_f with -initial f(x).",
+                  file->path);
+  grid_destroy(&grid);
+}
+
+static void read_dataset(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
+  const Block block = hdf_shape(file, name);
+  const Table shape = {.rows = block.rank == 2 ? block.whole[0] : 1,
+                       .columns = block.whole[block.rank == 2]};
+  const bool has_positions = dataset_has_positions(file, name);
+  Grid grid = {0};
+  if (file->why.text[0]) return;
+  if (has_shape_of_cells(mesh, shape.rows, shape.columns)) {
+    if (has_positions && is_first_rank(mesh->comm)) compare_positions(file, name, mesh);
+    read_averages(file, name, mesh, field);
+  } else if (has_positions || has_shape_of_profile(mesh, shape.rows, shape.columns)) {
+    dataset_read_grid(file, name, &grid);
+    if (!file->why.text[0]) profile_project(mesh, file->path, grid, field, &file->why);
+  } else {
+    explain_shape(mesh, file->path, &shape, &file->why);
+  }
 }
 
 static void read_foreign_axis(HdfFile *file, const Mesh *mesh, int a, int degree,
@@ -135,41 +207,25 @@ static void read_snapshot(HdfFile *file, const char *name, const Limiter *limite
   for (int a = 0; a < MAX_AXES; a++) free(foreign.faces[a]);
 }
 
-/* The dataset asked for, or that of the species, or rho, or the only one. */
-static void choose_dataset(HdfFile *file, const char *asked, const char *species, char name[],
-                           size_t size) {
-  H5G_info_t root = {0};
-  snprintf(name, size, "%s", asked ? asked : hdf_has(file, species) ? species : "rho");
-  if (file->why.text[0] || hdf_has(file, name)) return;
-  if (!asked && H5Gget_info(file->id, &root) >= 0 && root.nlinks == 1)
-    H5Lget_name_by_idx(file->id, ".", H5_INDEX_NAME, H5_ITER_INC, 0, name, size, H5P_DEFAULT);
-  else
-    message_set(&file->why, "%s has no dataset %s. Name the right one, as in %s:/density.",
-                file->path, asked ? asked : species, file->path);
-}
-
 static PetscErrorCode read_hdf(const Limiter *limiter, const char *path, const char *asked,
                                const char *species, double *field) {
-  char name[1024];
   HdfFile file = hdf_open(limiter->mesh->comm, path);
-  choose_dataset(&file, asked, species, name, sizeof name);
+  const DatasetName name = dataset_choose(&file, asked, species);
   const bool is_snapshot = H5Aexists(file.id, "format_version") > 0;
   if (is_snapshot)
-    read_snapshot(&file, name, limiter, field);
+    read_snapshot(&file, name.text, limiter, field);
   else
-    read_hdf_table(&file, name, limiter->mesh, field);
+    read_dataset(&file, name.text, limiter->mesh, field);
   PetscCall(hdf_close(&file));
   return is_snapshot ? initial_hold_in_bounds(limiter, field) : PETSC_SUCCESS;
 }
 
 PetscErrorCode initial_from_file(const Limiter *limiter, const char *path, const char *species,
                                  double *field) {
-  const char *const colon = access(path, F_OK) ? strrchr(path, ':') : NULL;
-  int is_hdf = is_first_rank(limiter->mesh->comm) && (colon || hdf_is_file(path));
-  PetscCallMPI(MPI_Bcast(&is_hdf, 1, MPI_INT, 0, limiter->mesh->comm));
-  if (!is_hdf) return read_text_table(limiter->mesh, path, field);
-  char *const file = colon ? copy_substring(path, colon - path) : copy_string(path);
-  const PetscErrorCode code = read_hdf(limiter, file, colon ? colon + 1 : NULL, species, field);
+  const char *asked;
+  char *const file = dataset_split_path(limiter->mesh->comm, path, &asked);
+  if (!file) return read_table(limiter->mesh, path, field);
+  const PetscErrorCode code = read_hdf(limiter, file, asked, species, field);
   free(file);
   return code;
 }

@@ -1,4 +1,5 @@
-/* -param_NAME. Constants may use each other, in any order. */
+/* The names that the user defines: -param_NAME and -table_NAME. Constants may use each other, in
+ * any order. */
 #include "base/memory.h"
 #include "options/settings.h"
 
@@ -18,6 +19,14 @@ static bool mentions(const char *text, const char *name) {
   return false;
 }
 
+static void warn_if_unused(const Reader *reader, const Option *option, const char *name,
+                           Text *warnings) {
+  EACH_OPTION (other, reader->given)
+    if (other->value && !table_name(other) && mentions(other->value, name)) return;
+  text_append(warnings, "%s-%s is used in no formula.\n", origin_prefix(option->origin).text,
+              option->key);
+}
+
 static void check_name(Reader *reader, const Option *option, Text *warnings) {
   const char *const name = constant_name(option);
   if (!formula_name_is_free(name) || !strcmp(name, "rho")) {
@@ -27,10 +36,15 @@ static void check_name(Reader *reader, const Option *option, Text *warnings) {
                   name, MAX_NAME);
     return;
   }
-  for (int n = 0; n < reader->given->count; n++)
-    if (reader->given->items[n].value && mentions(reader->given->items[n].value, name)) return;
-  text_append(warnings, "%s-%s is used in no formula.\n", origin_prefix(option->origin).text,
-              option->key);
+  warn_if_unused(reader, option, name, warnings);
+}
+
+void take_tables(Reader *reader, Text *warnings) {
+  EACH_OPTION (given, reader->given) {
+    if (!table_name(given)) continue;
+    warn_if_unused(reader, given, table_name(given), warnings);
+    take_path(take_option(reader, given->key));
+  }
 }
 
 static bool is_ready(const Reader *reader, const Option *option) {

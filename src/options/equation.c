@@ -1,6 +1,6 @@
 /* The options that hold the equation and its initial data. */
-#include "base/file.h"
 #include "base/memory.h"
+#include "formula/coverage.h"
 #include "formula/transform.h"
 #include "options/settings.h"
 
@@ -13,6 +13,30 @@ typedef struct {
   Settings *settings;
   Model *model;
 } EquationReader;
+
+/* A kernel is needed at the distances between points, and the initial data at the start alone. */
+static void check_tables(const EquationReader *equation, const Option *option, Expr formula) {
+  const Settings *const settings = equation->settings;
+  double lower[VAR_DENSITY] = {0}, upper[VAR_DENSITY] = {0};
+  const bool is_kernel = option->info == option_info("interaction");
+  for (int a = 0; a < settings->mesh.dimension; a++) {
+    const AxisSettings *const axis = &settings->mesh.axis[a];
+    const double reach =
+        (axis->upper - axis->lower) / (settings->convolution.nearest_image[a] ? 2 : 1);
+    lower[VAR_X + a] = is_kernel ? -reach : axis->lower;
+    upper[VAR_X + a] = is_kernel ? reach : axis->upper;
+  }
+  lower[VAR_TIME] = settings->time.start;
+  upper[VAR_TIME] = option->info->flags & SETS_START ? settings->time.start : settings->time.end;
+  const bool is_ignored =
+      (option->info->flags & SETS_START) && options_find(equation->reader->given, "restart");
+  Message why;
+  if (!is_ignored && !tables_cover(equation->model->pool, formula, lower, upper, &why))
+    refuse_option(
+        equation->reader, option,
+        "cannot be evaluated: %s. Extend the table, or say what holds beyond it with c ? a : b.",
+        why.text);
+}
 
 /* In the formulas of one species, rho is its own density. */
 static Expr read_in(const EquationReader *equation, Option *option, unsigned variables, int own) {
@@ -38,6 +62,7 @@ static Expr read_in(const EquationReader *equation, Option *option, unsigned var
     scope_bind(&scope, model->species[a].name, expr_variable(pool, VAR_DENSITY + a), false);
   const Expr formula = as_formula(reader, option, &scope);
   free(scope.bindings);
+  if (option && reader_ok(reader)) check_tables(equation, option, formula);
   return formula;
 }
 
@@ -163,10 +188,7 @@ static void read_initial(const EquationReader *equation, int a) {
                 own_key(equation, a, "initial").text, own_key(equation, a, "initial_file").text,
                 file ? "given" : "missing");
   if (file > formula) {
-    Option *const option = take_own(equation, a, "initial_file");
-    char *const found = path_find(option->value, option->origin.file);
-    free(option->value);
-    initial->file = option->value = found;
+    initial->file = take_path(take_own(equation, a, "initial_file"));
   } else {
     const Expr start = expr_constant(reader->pool, equation->settings->time.start);
     initial->formula = expr_substitute(reader->pool, read_own(equation, a, "initial", SPACE | TIME),

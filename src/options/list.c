@@ -40,6 +40,10 @@ const Option *options_find(const OptionList *options, const char *key) {
   return loose;
 }
 
+const char *table_name(const Option *option) {
+  return option->info == option_info("table_") ? option->key + strlen("table_") : NULL;
+}
+
 static void write_value(const char *value, Text *text) {
   const char *const plain = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.,:_";
   const char *const rest = value + (value[0] == '-' && value[1] >= '0' && value[1] <= '9');
@@ -102,8 +106,9 @@ static bool continues_value(const Vocabulary *vocabulary, const OptionInfo *info
                             const Word *word) {
   if (word->starts_line) return false;
   if (!word->key) return true;
-  return info && !(info->flags & (IS_SWITCH | IS_PATH)) && !option_info(word->key) &&
-         is_formula_name(vocabulary, word->key);
+  const OptionInfo *const as_key = option_info(word->key);
+  return info && !(info->flags & (IS_SWITCH | IS_PATH)) &&
+         (!as_key || as_key == option_info("table_")) && is_formula_name(vocabulary, word->key);
 }
 
 /* Formulas lose typographic characters, line breaks, and quotes that a shell has left on them. */
@@ -140,10 +145,11 @@ static bool check_value(const Option *option, int word_count, Message *why) {
 static bool keep(OptionList *options, const Option *option, Text *warnings, Message *why) {
   Option *const earlier = (Option *)options_find(options, option->key);
   const bool is_same_source = earlier && earlier->origin.file == option->origin.file;
-  /* M and m are two constants to those who write both. */
-  const bool is_other_constant = is_same_source && option->info == option_info("param_") &&
-                                 strcmp(earlier->key + 6, option->key + 6) != 0;
-  if (!earlier || is_other_constant) {
+  /* M and m are two names to those who write both. */
+  const bool defines_name = option->info == option_info("param_") || table_name(option);
+  const bool is_other_name =
+      is_same_source && defines_name && strcmp(earlier->key + 6, option->key + 6) != 0;
+  if (!earlier || is_other_name) {
     if (options->count == MAX_OPTIONS)
       return REFUSE(why, "there are more than %d options. Remove some.", MAX_OPTIONS);
     options_add(options, option);

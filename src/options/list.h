@@ -26,6 +26,8 @@ bool options_from_words(const Words *words, OptionList *options, Text *warnings,
 void options_destroy(OptionList *options);
 
 const Option *options_find(const OptionList *options, const char *key);
+/* The NAME of a -table_NAME; NULL for any other option. */
+const char *table_name(const Option *option);
 /* Adds a copy. */
 Option *options_add(OptionList *options, const Option *option);
 

@@ -126,6 +126,8 @@ static void read_time(Reader *reader, TimeSettings *time, Text *warnings) {
 static void read_run(Reader *reader, const char *default_folder, RunSettings *run) {
   const Option *const restart = take_option(reader, "restart");
   run->restart = restart ? restart->value : NULL;
+  const Option *const mesh_file = take_option(reader, "write_mesh");
+  run->mesh_file = mesh_file ? mesh_file->value : NULL;
   run->folder = take_option_or(reader, "output", default_folder)->value;
   run->snapshots = as_integer(reader, take_option(reader, "snapshots"), 0, MAX_SNAPSHOTS);
   run->overwrite = as_switch(reader, take_option(reader, "overwrite"));
@@ -151,7 +153,7 @@ static void take_petsc_options(Reader *reader) {
 }
 
 bool settings_read(const SettingsSource *source, Settings *settings, Message *why) {
-  *settings = (Settings){0};
+  *settings = (Settings){.functions = source->functions, .function_count = source->function_count};
   *why = (Message){0};
   Reader reader = {source->options,
                    &settings->resolved,
@@ -160,6 +162,7 @@ bool settings_read(const SettingsSource *source, Settings *settings, Message *wh
                    why};
   read_kernel(&reader);
   read_constants(&reader, source->warnings);
+  take_tables(&reader, source->warnings);
   read_mesh(&reader, &settings->mesh);
   read_scheme(&reader, settings);
   read_time(&reader, &settings->time, source->warnings);

@@ -11,7 +11,8 @@ typedef struct {
 
 typedef struct {
   const char *folder;
-  const char *restart; /* NULL for a new run */
+  const char *restart;   /* NULL for a new run */
+  const char *mesh_file; /* if the mesh is all that is asked for; otherwise NULL */
   int snapshots;
   bool overwrite, stop_on_collapse, check_only;
   double checkpoint_interval, max_wall_time; /* in seconds; the second may be 0 for none */
@@ -28,6 +29,8 @@ typedef struct {
   TimeSettings time;
   RunSettings run;
   OptionList resolved;
+  const UserFunction *functions; /* with the tables among them */
+  int function_count;
 } Settings;
 
 typedef struct {
@@ -44,6 +47,7 @@ void settings_destroy(Settings *settings);
 
 /* Parts of settings_read. */
 void read_constants(Reader *reader, Text *warnings);
+void take_tables(Reader *reader, Text *warnings);
 void read_equation(Reader *reader, Settings *settings);
 
 /* Refuses a restart under another model or mesh. Both settings must share a pool. */

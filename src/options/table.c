@@ -25,9 +25,10 @@ static const OptionInfo OPTIONS[] = {
     {"upper_bound", "B", NULL, SETS_PROBLEM, "keep rho <= B; needs f(B) = 0"},
     {"species", "a,b", NULL, SETS_PROBLEM, "a system: -a_initial, -a_interaction_b, ..."},
     {"param_NAME", "VALUE", NULL, 0, "a constant for every formula"},
+    {"table_NAME", "PATH", NULL, IS_PATH, "the function NAME(x) or NAME(x,y) from data"},
     {.help = "Initial data"},
     {"initial", "rho(x,y)", NULL, OWN_START, "the density at -t_start"},
-    {"initial_file", "PATH", NULL, OWN_START | IS_PATH, "a snapshot, or a table of cell averages"},
+    {"initial_file", "PATH", NULL, OWN_START | IS_PATH, "a snapshot, a profile, or cell averages"},
     {"mass", "M", NULL, OWN_START, "rescale the data to this mass"},
     {"exact", "rho(x,y,t)", NULL, PER_SPECIES, "report the errors against it"},
     {.help = "Mesh"},
@@ -63,6 +64,7 @@ static const OptionInfo OPTIONS[] = {
     {"options_file", "PATH", NULL, IS_PATH | COMMAND, "read options; the command line wins"},
     {"options_file_yaml", "PATH", NULL, IS_PATH | COMMAND, "the same from YAML"},
     {"check", "", "false", IS_SWITCH | COMMAND, "show the settings and memory, and stop"},
+    {"write_mesh", "PATH", NULL, IS_PATH | COMMAND, "write the nodes to an HDF5 file, and stop"},
     {"da_processors_x", "N", NULL, THIS_RUN, "ranks along x"},
     {"da_processors_y", "N", NULL, THIS_RUN, "ranks along y"},
     {"fft_ranks", "N", NULL, THIS_RUN, "ranks that take part in the FFT"},
@@ -85,6 +87,7 @@ static bool has_prefix(const char *key, const char *prefix) {
 
 const OptionInfo *option_info(const char *key) {
   if (has_prefix(key, "param_")) key = "param_NAME";
+  if (has_prefix(key, "table_")) key = "table_NAME";
   for (int n = 0; n < LENGTH(OPTIONS); n++)
     if (OPTIONS[n].key && !strcasecmp(OPTIONS[n].key, key)) return &OPTIONS[n];
   return NULL;
@@ -141,7 +144,7 @@ void print_help(FILE *stream) {
   fputs(
       "dgflow solves  rho_t = div( f(rho) (grad( H'(rho) + V + W*rho ) - b) ) + F  in 1D and 2D.\n"
       "\n"
-      "Usage: [mpirun -n P] dgflow -options_file FILE [options]\n",
+      "Usage: [mpirun -n P] dgflow FILE [options]\n",
       stream);
   for (const OptionInfo *info = OPTIONS; info < OPTIONS + LENGTH(OPTIONS); info++) {
     if (!info->key) {

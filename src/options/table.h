@@ -31,7 +31,7 @@ typedef struct {
   const char *const *names;
 } SpeciesNames;
 
-/* Also knows param_NAME, and the keys of single species. */
+/* Also knows param_NAME, table_NAME and the keys of single species. */
 const OptionInfo *option_info_for(const char *key, SpeciesNames species);
 
 /* Whether the key belongs to PETSc, by its name or its prefix. */

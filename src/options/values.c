@@ -1,5 +1,6 @@
 #include "options/values.h"
 
+#include "base/file.h"
 #include "base/memory.h"
 
 #include <ctype.h>
@@ -47,6 +48,12 @@ Option *take_own_option(Reader *reader, const char *own_key, const char *key) {
   const Option *const own = options_find(reader->given, own_key);
   return resolve(reader, own_key, own ? own : options_find(reader->given, key), option_info(key),
                  option_info(key)->fallback);
+}
+
+const char *take_path(Option *option) {
+  char *const found = path_find(option->value, option->origin.file);
+  free(option->value);
+  return option->value = found;
 }
 
 static void add_meaning(Option *option, double value) {

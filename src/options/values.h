@@ -30,6 +30,9 @@ Option *take_option_or(Reader *reader, const char *key, const char *fallback);
 /* `own_key`, or else the option `key` that all species share. */
 Option *take_own_option(Reader *reader, const char *own_key, const char *key);
 
+/* Replaces a path by the place where it is found, which may be beside the options file. */
+const char *take_path(Option *option);
+
 /* The readers of single values return 0 for a NULL option. */
 Expr as_formula(Reader *reader, Option *option, const Scope *scope);
 double as_real(Reader *reader, Option *option);

@@ -63,6 +63,11 @@ static void push_word(Words *words, const char *text, bool starts_line, Origin o
     push(words, (Word){copy_string(text + 1), NULL, false, origin});
 }
 
+static bool has_yaml_ending(const char *path) {
+  const char *const ending = strrchr(path, '.');
+  return ending && (!strcasecmp(ending, ".yaml") || !strcasecmp(ending, ".yml"));
+}
+
 // NOLINTBEGIN(misc-no-recursion): at most MAX_OPTION_FILE_NESTING deep
 static bool split_file(Splitter *splitter, char *name, const Text *bytes, bool is_yaml);
 
@@ -86,8 +91,7 @@ static bool follow_file(Splitter *splitter) {
   ok = ok && splitter->files.read(path.text, key.origin.file, &found, &bytes, splitter->why,
                                   splitter->files.context);
   if (ok)
-    ok = split_file(splitter, found, &bytes,
-                    is_yaml || ends_with(found, ".yaml") || ends_with(found, ".yml"));
+    ok = split_file(splitter, found, &bytes, is_yaml || has_yaml_ending(found));
   else {
     message_set(splitter->why, "%s%s", origin_prefix(key.origin).text, splitter->why->text);
     free(found);
@@ -205,6 +209,9 @@ static bool split_file(Splitter *splitter, char *name, const Text *bytes, bool i
 bool words_from_arguments(Words *words, int count, const char *const arguments[], FileSource files,
                           Message *why) {
   Splitter splitter = {words, files, 0, why};
+  int length;
+  if (count && *arguments[0] && next_character(arguments[0], &length) != '-')
+    push_word(words, "-options_file", true, (Origin){0});
   for (int n = 0; n < count; n++) {
     const bool follows_file = !words->count || words->items[words->count - 1].origin.file;
     push_word(words, arguments[n], follows_file, (Origin){0});

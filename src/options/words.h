@@ -36,6 +36,7 @@ typedef struct {
   void *context;
 } FileSource;
 
+/* A first argument without a dash is an options file. */
 bool words_from_arguments(Words *words, int count, const char *const arguments[], FileSource files,
                           Message *why);
 /* `name` stands for the file in messages. */

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "base/warning.h"
+#include "output/stored_tables.h"
 
 #define GROUP "restart"
 
@@ -97,12 +98,14 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
   const size_t times = history->snapshot_count;
   HdfFile file;
   Text warnings = warnings_list(snapshot->mesh->comm);
-  const size_t bytes = history->csv.length + warnings.length + sizeof(double) * times;
+  const size_t bytes = history->csv.length + warnings.length + sizeof(double) * times +
+                       stored_tables_bytes(snapshot->settings);
   const PetscErrorCode code = snapshot_begin(snapshot, path, states, bytes, &file);
   if (!code && warnings.length)
     write_list(&file, GROUP "/warnings", H5T_NATIVE_UCHAR, warnings.length, warnings.data);
   text_destroy(&warnings);
   PetscCall(code);
+  stored_tables_write(&file, snapshot->settings);
   Text options = {0};
   options_write(&snapshot->settings->resolved, &options);
   write_list(&file, GROUP "/options", H5T_NATIVE_UCHAR, options.length, options.data);

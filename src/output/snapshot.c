@@ -5,6 +5,7 @@
 #include <dgflow/dgflow.h>
 #include <hdf5_hl.h>
 
+enum { METADATA_BYTES = 32768 };
 static const char *const POSITIONS[MAX_AXES] = {"x", "y"};
 static const char *const WEIGHTS[MAX_AXES] = {"weight_x", "weight_y"};
 
@@ -50,7 +51,6 @@ static void write_options(HdfFile *file, const OptionList *options, const Text *
 
 PetscErrorCode snapshot_begin(const Snapshot *snapshot, const char *path, int more_states,
                               size_t more_bytes, HdfFile *file) {
-  enum { METADATA_BYTES = 32768 };
   const Mesh *const mesh = snapshot->mesh;
   const Settings *const settings = snapshot->settings;
   const Block block = owned_nodes(mesh);
@@ -73,6 +73,19 @@ PetscErrorCode snapshot_begin(const Snapshot *snapshot, const char *path, int mo
     field_write(file, xi_name(settings, a).text, mesh, snapshot->xi + at);
   }
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode snapshot_write_mesh(const Mesh *mesh, const char *path) {
+  const Block block = owned_nodes(mesh);
+  double bytes = METADATA_BYTES;
+  for (int slot = 0; slot < block.rank; slot++)
+    bytes += 2.0 * sizeof(double) * (double)block.whole[slot];
+  HdfFile file;
+  PetscCall(hdf_create(mesh->comm, path, bytes, &file));
+  hdf_write_attribute(&file, "/", "format_version", H5T_NATIVE_INT, &(int){FORMAT_VERSION});
+  hdf_write_attribute(&file, "/", "degree", H5T_NATIVE_INT, &mesh->degree);
+  for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) write_axis(&file, mesh, a);
+  return hdf_commit(&file);
 }
 
 static void attach(HdfFile *file, const char *name, hid_t scale, int slot) {

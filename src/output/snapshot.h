@@ -19,6 +19,9 @@ ArrayName xi_name(const Settings *settings, int species);
 /* All are collective. */
 PetscErrorCode snapshot_write(const Snapshot *snapshot, const char *path);
 
+/* The positions and weights alone. With a density added, it serves as an initial file. */
+PetscErrorCode snapshot_write_mesh(const Mesh *mesh, const char *path);
+
 /* Creates a file with the content of a snapshot, and room for `more_states` and `more_bytes`. */
 PetscErrorCode snapshot_begin(const Snapshot *snapshot, const char *path, int more_states,
                               size_t more_bytes, HdfFile *file);

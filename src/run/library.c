@@ -1,6 +1,8 @@
 /* The public interface. */
 #include "base/memory.h"
 #include "base/warning.h"
+#include "output/snapshot.h"
+#include "run/budget.h"
 #include "run/petsc_options.h"
 #include "run/request.h"
 #include "run/run.h"
@@ -64,7 +66,7 @@ void dgflow_define_function(Dgflow *flow, const char *name, DgflowFunction value
   flow->functions =
       reallocate(flow->functions, (size_t)flow->function_count + 1, sizeof(UserFunction));
   UserFunction *const function = &flow->functions[flow->function_count++];
-  *function = (UserFunction){"", value, derivative, context};
+  *function = (UserFunction){"", value, derivative, context, NULL};
   snprintf(function->name, sizeof function->name, "%s", name);
 }
 
@@ -85,10 +87,19 @@ void dgflow_request_stop(Dgflow *flow) {
   flow->observer.stop_requested = 1;
 }
 
+/* The nodes do not depend on the ranks, so any number of them will do. */
+static PetscErrorCode write_mesh(MPI_Comm comm, Settings *settings, Mesh *mesh) {
+  for (int a = 0; a < MAX_AXES; a++) settings->mesh.axis[a].ranks = 0;
+  PetscCall(budget_check_settings(comm, settings));
+  PetscCall(mesh_create(comm, &settings->mesh, settings->model.pool, mesh));
+  return snapshot_write_mesh(mesh, settings->run.mesh_file);
+}
+
 static PetscErrorCode build_and_run(Request *request, Observer *observer, Problem *problem) {
   Settings *const settings = &request->settings;
   PetscCall(request_settle(request));
   issue_warning(request->comm, "%s", text_string(&request->warnings));
+  if (settings->run.mesh_file) return write_mesh(request->comm, settings, &problem->mesh);
   PetscCall(petsc_options_set(&settings->resolved));
   PetscCall(problem_create(request->comm, settings, request->checkpoint, problem));
   PetscCall(petsc_options_require_used(&settings->resolved));
@@ -121,6 +132,7 @@ static DgflowStatus solve_under_petsc(Request *request, Observer *observer) {
   Problem problem = {0};
   PetscErrorCode code = build_and_run(request, observer, &problem);
   abort_on_defect(request->comm, code, &observer->why);
+  if (code && problem.settings) mention_density_tables(request->pool, &observer->why);
   const bool is_tidy =
       !problem_destroy(&problem) && !PetscPopErrorHandler() &&
       !(was_running ? petsc_options_clear(&request->settings.resolved) : PetscFinalize());
@@ -142,16 +154,22 @@ static bool answer_question(const Request *request) {
 
 DgflowStatus dgflow_solve(Dgflow *flow) {
   Observer *const observer = &flow->observer;
-  Request request = {
-      .comm = flow->comm, .functions = flow->functions, .function_count = flow->function_count};
+  Request request = {.comm = flow->comm,
+                     .functions = functions_create(flow->functions, flow->function_count)};
   DgflowStatus status = DGFLOW_BAD_INPUT;
   WarningLog warnings;
   warnings_attach(flow->comm, &warnings);
   observer->start_clock = MPI_Wtime();
   observer->record.count = 0;
   observer->why = flow->misuse;
-  if (!flow->misuse.text[0] && request_read(&request, flow->argument_count,
-                                            (const char *const *)flow->arguments, &observer->why))
+  if (!flow->argument_count && !flow->misuse.text[0]) {
+    if (is_first_rank(flow->comm)) print_help(stdout);
+    fflush(stdout);
+    message_set(&observer->why, "no options were given. Name an options file, as in dgflow "
+                                "pks.opts; -help lists the options.");
+  }
+  if (!observer->why.text[0] && request_read(&request, flow->argument_count,
+                                             (const char *const *)flow->arguments, &observer->why))
     status = answer_question(&request) ? DGFLOW_OK : solve_under_petsc(&request, observer);
   request_destroy(&request);
   warnings_detach(flow->comm);

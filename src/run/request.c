@@ -33,9 +33,12 @@ static char *folder_after(const char *file) {
 
 static PetscErrorCode read_settings(Request *request, const OptionList *options, Text *warnings,
                                     Settings *settings) {
-  const SettingsSource source = {
-      options, request->pool, request->functions, request->function_count, request->default_folder,
-      warnings};
+  const SettingsSource source = {options,
+                                 request->pool,
+                                 request->functions.items,
+                                 request->functions.count,
+                                 request->default_folder,
+                                 warnings};
   Message why;
   settings_destroy(settings);
   settings_read(&source, settings, &why);
@@ -51,7 +54,7 @@ static bool is_inherited(const Option *option) {
 }
 
 static bool is_lasting(const Option *option) {
-  return sets_start(option) || option->info == option_info("param_");
+  return sets_start(option) || option->info == option_info("param_") || table_name(option);
 }
 
 static bool is_not_start(const Option *option) {
@@ -107,6 +110,9 @@ static PetscErrorCode inherit(Request *request, const char *restart) {
       path_is_folder(restart) ? path_join(restart, CHECKPOINT_FILE) : copy_string(restart);
   request->default_folder = path_folder(request->checkpoint);
   PetscCall(read_stored_options(request));
+  PetscCall(functions_restore_tables(&request->functions, request->comm, request->checkpoint,
+                                     &request->stored_options));
+  PetscCall(functions_read_tables(&request->functions, request->comm, &request->options));
   if (!options_find(&request->options, "domain"))
     add_missing(&request->options, &request->stored_options, is_inherited);
   PetscCall(compare_with_stored(request));
@@ -121,17 +127,20 @@ static PetscErrorCode inherit(Request *request, const char *restart) {
 PetscErrorCode request_settle(Request *request) {
   const Option *const restart = options_find(&request->options, "restart");
   request->pool = pool_create(agree_on_kernel(request->comm, &request->options));
-  if (restart)
+  if (restart) {
     PetscCall(inherit(request, restart->value));
-  else
+  } else {
+    PetscCall(functions_read_tables(&request->functions, request->comm, &request->options));
     request->default_folder =
         folder_after(request->words.file_count ? request->words.files[0] : "dgflow");
+  }
   return read_settings(request, &request->options, &request->warnings, &request->settings);
 }
 
 void request_destroy(Request *request) {
   settings_destroy(&request->settings);
   if (request->pool) pool_destroy(request->pool);
+  functions_destroy(&request->functions);
   options_destroy(&request->options);
   options_destroy(&request->stored_options);
   words_destroy(&request->words);

@@ -1,11 +1,11 @@
 /* From the words of a command line to the settings of a run, with what a restart inherits. */
 #pragma once
 #include "options/settings.h"
+#include "run/functions.h"
 
 typedef struct {
   MPI_Comm comm;
-  const UserFunction *functions;
-  int function_count;
+  Functions functions;
 
   Words words, stored_words;
   OptionList options, stored_options;

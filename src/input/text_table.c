@@ -6,6 +6,7 @@
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 typedef struct {
   const char *name;
@@ -14,6 +15,8 @@ typedef struct {
   Table *table;
   size_t count, capacity;
   bool has_point, has_comma, has_clear_comma; /* in numbers; 1,234 is not clear */
+  const char *heading;                        /* the last one */
+  int heading_line;
   Message *why;
 } Parser;
 
@@ -63,20 +66,57 @@ static bool read_number(Parser *parser, const char *field, double *value) {
   return true;
 }
 
+/* A spreadsheet's mark for a failed cell, such as #N/A or #DIV/0!, is no comment. */
+static bool is_error_mark(const char *text) {
+  const size_t length = 1 + strspn(text + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
+  const char *const end = text + length + (text[length] == '!' || text[length] == '?');
+  const bool is_missing =
+      (starts_with(text, "#N/A") && length == 4) || (starts_with(text, "#NV") && length == 3);
+  const char *const next = end + strspn(end, " \t");
+  return (is_missing || (end > text + length && length > 3)) && !isalpha((unsigned char)*next);
+}
+
+static void cut_comment(char *line) {
+  char *mark = strchr(line, '#');
+  while (mark && is_error_mark(mark)) mark = strchr(mark + 1, '#');
+  if (mark) *mark = '\0';
+}
+
+static bool is_missing_value(const char *field) {
+  static const char *const marks[] = {"NA", "N/A", "null", "None", "missing", "?"};
+  for (int n = 0; n < LENGTH(marks); n++)
+    if (!strcasecmp(field, marks[n])) return true;
+  return field[0] == '#';
+}
+
+typedef struct {
+  size_t numbers, words, missing;
+  bool starts_with_number, has_late_x;
+} Fields;
+
+static Fields count_fields(const char *line, char separator) {
+  char *const copy = copy_string(line), *rest = copy;
+  Fields fields = {0};
+  double unused;
+  const char *previous = "t";
+  for (const char *field; (field = next_field(&rest, separator)); previous = field) {
+    const bool is_late = !strcasecmp(previous, "y") || (!*rest && strcasecmp(previous, "t") != 0);
+    fields.has_late_x |= !strcasecmp(field, "x") && is_late;
+    const bool is_number = read_number(&(Parser){0}, field, &unused);
+    fields.starts_with_number |= is_number && !fields.words;
+    fields.numbers += is_number;
+    fields.missing += is_missing_value(field);
+    fields.words += !is_number && *field;
+  }
+  free(copy);
+  return fields;
+}
+
 /* Before the first row, a line that starts with a word is a heading, unless all the rest of it is
  * numbers: that is a row with a bad entry. */
 static bool is_heading(const char *line) {
-  char *const copy = copy_string(line), *rest = copy;
-  const char separator = find_separator(line);
-  int words = 0, numbers = 0;
-  double unused;
-  for (const char *field; (words || !numbers) && (field = next_field(&rest, separator));)
-    if (read_number(&(Parser){0}, field, &unused))
-      numbers++;
-    else
-      words += *field != '\0';
-  free(copy);
-  return words > (numbers > 1);
+  const Fields fields = count_fields(line, find_separator(line));
+  return !fields.starts_with_number && fields.words - fields.missing > (fields.numbers > 1);
 }
 
 static bool read_row(Parser *parser, char *line) {
@@ -101,22 +141,46 @@ static bool read_row(Parser *parser, char *line) {
       parser->name, parser->line, parser->count - first, table->columns);
 }
 
+/* A heading that is one word and otherwise numbers, as many as a row has, is a row with a bad
+ * entry. */
+static bool check_heading(Parser *parser) {
+  if (!parser->heading) return true;
+  const Fields fields = count_fields(parser->heading, parser->separator);
+  if (fields.words + fields.numbers != parser->table->columns) return true;
+  parser->table->heading_line = parser->heading_line;
+  parser->table->has_late_x = fields.has_late_x;
+  if (fields.words != 1 || !fields.numbers) return true;
+  return REFUSE(parser->why,
+                "%s:%d: the first entry of '%.60s' is no number. Correct it or, if the line is a "
+                "heading, start it with #.",
+                parser->name, parser->heading_line, parser->heading);
+}
+
+/* Comments start with #, with MATLAB's %, or with the @ and & of .xvg files. */
 static bool read_line(Parser *parser, char *line) {
-  line[strcspn(line, "#")] = '\0';
+  cut_comment(line);
   line += strspn(line, " ");
   for (size_t end = strlen(line); end && strchr(" \t,;", line[end - 1]);) line[--end] = '\0';
-  if (!line[strspn(line, " \t,;\"")] || *line == '%') return true;
-  if (!parser->separator && is_heading(line)) return true;
-  if (!parser->separator) parser->separator = find_separator(line);
-  return read_row(parser, line);
+  if (!line[strspn(line, " \t,;\"")] || strchr("%@&", *line)) return true;
+  if (parser->separator) return read_row(parser, line);
+  if (is_heading(line)) {
+    parser->heading = line;
+    parser->heading_line = parser->line;
+    return true;
+  }
+  parser->separator = find_separator(line);
+  return read_row(parser, line) && check_heading(parser);
 }
 
 bool table_parse(const char *name, const Text *bytes, Table *table, Message *why) {
   *table = (Table){0};
+  if (is_npy(bytes)) return npy_parse(name, bytes, table, why);
   Parser parser = {.name = name, .table = table, .why = why};
   Text text = {0};
-  bool ok = decode_text(bytes, &text) ||
-            REFUSE(why, "%s is neither text nor HDF5. Save the table as CSV or HDF5.", name);
+  bool ok =
+      decode_text(bytes, &text) ||
+      REFUSE(why, "%s is neither text, .npy nor HDF5. Save the table as one of these, such as CSV.",
+             name);
   char *const plain = plain_copy(ok ? text_string(&text) : "");
   text_destroy(&text);
   for (char *rest = plain; ok && rest;) {
