@@ -21,11 +21,22 @@ JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
 # Deferred, because `make run` may install the libraries first.
 LIBRARY_CFLAGS = $(eval LIBRARY_CFLAGS := $$(shell tools/dependencies.sh cflags))$(LIBRARY_CFLAGS)
 LIBRARY_LIBS = $(eval LIBRARY_LIBS := $$(shell tools/dependencies.sh libs))$(LIBRARY_LIBS)
-export PETSC_DIR PETSC_ARCH HDF5_DIR FFTW_DIR
+export CC PETSC_DIR PETSC_ARCH HDF5_DIR FFTW_DIR
 
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes $(if $(WERROR),-Werror)
 LANGUAGE = -std=c11 -D_GNU_SOURCE -Isrc -Iinclude $(LIBRARY_CFLAGS) $(CPPFLAGS)
-COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -fPIC -fvisibility=hidden -MMD -MP $(CFLAGS)
+# Some compilers, such as Intel's, default to fast math, which removes the tests for NaN.
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -fPIC -fvisibility=hidden -MMD -MP $(CFLAGS) -fno-fast-math
+
+ifeq ($(shell uname -s),Darwin)
+SHARED := dylib
+VERSIONED := libdgflow.1.dylib
+NAME_LIBRARY := -Wl,-install_name,@rpath/$(VERSIONED)
+else
+SHARED := so
+VERSIONED := libdgflow.so.1
+NAME_LIBRARY := -Wl,-soname,$(VERSIONED)
+endif
 
 # Each *_simd.c file is compiled once per instruction set; the program picks one when it starts.
 ISAS := generic $(if $(filter x86_64,$(shell uname -m)),avx2 avx512)
@@ -43,14 +54,19 @@ SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(filter-out tests/unit/check_%,$(wildcar
 C_FILES := $(wildcard src/*.c src/*/*.[ch] include/*/*.h tests/*/*.[ch] tools/*/*.c docs/*.c)
 PYTHON := $(BUILD)/venv/bin/python
 
-.PHONY: all programs test-programs libraries run test verify bench sanitize fuzz lint install dist clean
+.PHONY: all program programs test-programs libraries run test verify bench sanitize fuzz lint \
+        install dist clean
 .SECONDARY:
 
 all:
 	@tools/dependencies.sh check
 	@$(MAKE) --no-print-directory $(JOBS) programs
 
-programs: $(BUILD)/dgflow $(BUILD)/libdgflow.so
+# The program without the library, which is what pip installs.
+program:
+	@$(MAKE) --no-print-directory $(JOBS) $(BUILD)/dgflow
+
+programs: $(BUILD)/dgflow $(BUILD)/libdgflow.$(SHARED)
 test-programs: programs $(CHECKS)
 
 $(BUILD)/%.o: %.c
@@ -68,9 +84,9 @@ LINK = @echo "  LD $@" && $(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBRARY_LIBS) -o $@
 
 $(BUILD)/dgflow: $(BUILD)/src/main.o $(OBJECTS)
 	$(LINK)
-$(BUILD)/libdgflow.so: $(OBJECTS)
-	$(LINK) -shared -Wl,-soname,libdgflow.so.1
-	@ln -sf libdgflow.so $@.1
+$(BUILD)/libdgflow.$(SHARED): $(OBJECTS)
+	$(LINK) -shared $(NAME_LIBRARY)
+	@ln -sf $(@F) $(@D)/$(VERSIONED)
 $(BUILD)/tests/unit/check_%: $(BUILD)/tests/unit/check_%.o $(SUPPORT) $(OBJECTS)
 	$(LINK)
 $(BUILD)/kernel_times: $(BUILD)/tools/bench/kernel_times.o $(OBJECTS) \
@@ -91,7 +107,7 @@ $(BUILD)/venv/has-%: tools/pyproject.toml | libraries
 
 run: libraries
 	@$(MAKE) --no-print-directory all
-	$(if $(filter 1,$(RANKS)),,mpirun -n $(RANKS) )$(BUILD)/dgflow -options_file input/pks.opts
+	$(if $(filter 1,$(RANKS)),,mpirun -n $(RANKS) )$(BUILD)/dgflow input/pks.opts
 	@$(MAKE) --no-print-directory -s $(BUILD)/venv/has-plot
 	@$(BUILD)/venv/bin/dgflow-plot pks.out
 
@@ -115,7 +131,7 @@ SANITIZED = OMPI_CC=clang MPICH_CC=clang $(MAKE) --no-print-directory $(JOBS) BU
 sanitize: libraries $(BUILD)/venv/has-test
 	@$(SANITIZED) $(BUILD)/fuzz/dgflow $(CHECKS:$(BUILD)/%=$(BUILD)/fuzz/%)
 	DGFLOW_BUILD=$(BUILD)/fuzz $(PYTHON) -m pytest \
-	  $(patsubst %,tests/test_%.py,stage convolution bad_input initial_file)
+	  $(patsubst %,tests/test_%.py,stage convolution bad_input initial_file tables)
 
 FUZZERS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 fuzz: libraries
@@ -131,17 +147,18 @@ lint: $(BUILD)/venv/has-lint
 	  sh -c 'clang-tidy --quiet "$$@" -- $(LANGUAGE) $(shell tools/dependencies.sh mpi-cflags)' sh
 	$(PYTHON) -m ruff check tools tests
 	$(PYTHON) -m ruff format --check tools tests
-	$(PYTHON) -m mypy --config-file tools/pyproject.toml tools/dgflow tools/bench
+	$(PYTHON) -m mypy --config-file tools/pyproject.toml tools/dgflow tools/bench \
+	  tools/packaging/hooks.py
 
 DESTINATION = $(DESTDIR)$(PREFIX)
 install: all
 	install -d "$(DESTINATION)/bin" "$(DESTINATION)/include/dgflow" \
 	  "$(DESTINATION)/lib/pkgconfig" "$(DESTINATION)/share/dgflow"
 	install $(BUILD)/dgflow "$(DESTINATION)/bin"
-	install $(BUILD)/libdgflow.so "$(DESTINATION)/lib/libdgflow.so.1"
-	ln -sf libdgflow.so.1 "$(DESTINATION)/lib/libdgflow.so"
+	install $(BUILD)/libdgflow.$(SHARED) "$(DESTINATION)/lib/$(VERSIONED)"
+	ln -sf $(VERSIONED) "$(DESTINATION)/lib/libdgflow.$(SHARED)"
 	install -m 644 include/dgflow/dgflow.h "$(DESTINATION)/include/dgflow"
-	{ echo "prefix=$(PREFIX)"; sed 's/@VERSION@/$(VERSION)/' tools/dgflow.pc.in; } \
+	{ echo "prefix=$(PREFIX)"; sed 's/@VERSION@/$(VERSION)/' tools/packaging/dgflow.pc.in; } \
 	  > "$(DESTINATION)/lib/pkgconfig/dgflow.pc"
 	cp -R input jobs docs/example.c "$(DESTINATION)/share/dgflow"
 

@@ -18,7 +18,7 @@ INPUTS = sorted(path.stem for path in (ROOT / "input").glob("*.opts"))
 HEAT = "-domain -1,1 -cells 10 -internal_potential log(rho) -initial 1+x^2 -t_end 0.1"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result(dgflow.Run):
     log: str = ""
     warnings: str = ""

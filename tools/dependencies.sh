@@ -1,14 +1,15 @@
 #!/bin/sh
 # Finds PETSc, FFTW-MPI and parallel HDF5 for the Makefile.
 #   cflags, libs, mpi-cflags   print the flags
-#   check                      fails with advice if pkg-config finds no PETSc
-#   install                    in that case, installs the packages of Debian or Ubuntu
+#   check                      fails with advice unless a program can be linked with them
+#   install                    where they are missing, installs the packages of Debian or Ubuntu
 #   install-checks             also what lint, sanitize and fuzz need
 #   install-verify             also what verify needs
 set -eu
 
 PACKAGES="gcc make pkg-config libpetsc-real-dev libfftw3-mpi-dev libhdf5-openmpi-dev openmpi-bin
 python3-venv"
+CC=${CC:-mpicc}
 
 if [ -n "${PETSC_DIR:-}" ]; then
   export PKG_CONFIG_PATH="$PETSC_DIR/${PETSC_ARCH:-}/lib/pkgconfig:$PETSC_DIR/lib/pkgconfig:${PKG_CONFIG_PATH:-}"
@@ -31,7 +32,8 @@ flags() {
   if [ -n "$prefix" ] && [ "$kind" = --cflags ]; then
     echo "-I$prefix/include"
   elif [ -n "$prefix" ]; then
-    echo "-L$prefix/lib -Wl,-rpath,$prefix/lib"
+    echo "-L$prefix/lib"
+    [ ! -d "$prefix/lib64" ] || echo "-L$prefix/lib64"
   elif [ -n "$package" ]; then
     pkg-config "$kind" "$package"
   fi
@@ -46,6 +48,38 @@ all_flags() {
 # The libraries' headers are not held to our warnings.
 as_system_headers() {
   tr ' ' '\n' | sed -n -e '\|^-I/usr/include$|d' -e 's/^-I/-isystem /p' -e '/^-D/p'
+}
+
+# The program has to find its libraries also when their modules are not loaded.
+with_run_paths() {
+  tr ' ' '\n' | sed -e '/^$/d' -e '\|^-L/usr/lib\(64\)\{0,1\}/*$|b' -e 's/^-L\(.*\)/& -Wl,-rpath,\1/'
+}
+
+# links HEADER EXPRESSION LIBRARIES: whether a program with that expression can be built.
+links() {
+  printf '#include <%s>\nint main(void) { return (%s) == 0; }\n' "$1" "$2" >"$scratch/probe.c"
+  # shellcheck disable=SC2046,SC2086
+  $CC ${CPPFLAGS:-} $(all_flags --cflags) "$scratch/probe.c" ${LDFLAGS:-} \
+    $(all_flags --libs | with_run_paths) $3 -o "$scratch/probe" >/dev/null 2>&1
+}
+
+# Prints the first thing that the build would miss, if there is one.
+find_missing() {
+  scratch=$(mktemp -d)
+  if [ -z "$petsc" ]; then
+    echo "PETSc, which pkg-config does not find"
+  elif ! command -v make >/dev/null; then
+    echo make
+  elif ! links petscsys.h 'PetscInitializeNoArguments()' -lm; then
+    echo "a compiler for MPI and PETSc: '$CC' cannot build a program with them"
+  elif ! links fftw3-mpi.h 'fftw_mpi_init(), 0' '-lfftw3_mpi -lfftw3 -lm'; then
+    echo "FFTW with its MPI library"
+  elif ! links hdf5.h 'H5Pset_fapl_mpio(0, MPI_COMM_SELF, MPI_INFO_NULL)' -lhdf5; then
+    echo "HDF5 with MPI"
+  elif ! links hdf5_hl.h 'H5DSis_scale(0)' '-lhdf5_hl -lhdf5'; then
+    echo "HDF5's high-level library, which is hdf5+hl in Spack"
+  fi
+  rm -r "$scratch"
 }
 
 install_packages() {
@@ -72,21 +106,30 @@ case $1 in
 cflags) all_flags --cflags | as_system_headers ;;
 mpi-cflags) (mpicc --showme:compile 2>/dev/null || mpicc -show) | as_system_headers ;;
 libs)
-  all_flags --libs
-  [ -z "${PETSC_DIR:-}" ] || echo "-Wl,-rpath,$(pkg-config --variable=libdir "$petsc")"
+  all_flags --libs | with_run_paths
   echo "-lhdf5_hl -lhdf5 -lfftw3_mpi -lfftw3 -lm"
   ;;
 check)
-  [ -z "$petsc" ] || exit 0
-  echo "pkg-config finds no PETSc. On Debian or Ubuntu, 'make run' installs it; on a cluster," >&2
-  echo "load the modules for MPI, PETSc, FFTW and HDF5, or set PETSC_DIR (docs/cluster.md)." >&2
+  missing=$(find_missing)
+  [ -n "$missing" ] || exit 0
+  {
+    echo "dgflow needs $missing. On Debian or Ubuntu this installs all that it needs:"
+    # shellcheck disable=SC2086
+    echo "  sudo apt-get install" $PACKAGES
+    echo "On a cluster, load the modules for MPI, PETSc, FFTW and HDF5, or set CC, PETSC_DIR,"
+    echo "FFTW_DIR and HDF5_DIR (docs/cluster.md)."
+  } >&2
   exit 1
   ;;
 install)
-  [ -z "$petsc" ] || exit 0
-  if [ -n "${PETSC_DIR:-}" ] || ! command -v apt-get >/dev/null; then exec "$0" check; fi
+  [ -n "$(find_missing)" ] || exit 0
+  # The distribution's packages would not suit a PETSc from elsewhere.
+  case ${PETSC_DIR:-}${petsc:+$(pkg-config --variable=prefix "$petsc")} in
+  "" | /usr/lib/petscdir/*) command -v apt-get >/dev/null || exec "$0" check ;;
+  *) exec "$0" check ;;
+  esac
   # shellcheck disable=SC2086
-  echo "pkg-config finds no PETSc, so these packages are installed first:" $PACKAGES
+  echo "Libraries are missing, so these packages are installed first:" $PACKAGES
   # shellcheck disable=SC2086
   install_packages $PACKAGES
   ;;

@@ -6,9 +6,10 @@ import numpy as np
 
 from dgflow.command import Row, report_table, run_command, study_parser, whole_numbers
 from dgflow.errors import DgflowError
-from dgflow.launch import cells_option, count_cells, solve
+from dgflow.launch import cells_option, count_cells
 from dgflow.run import Run
 from dgflow.snapshot import Array
+from dgflow.solver import solve
 
 NORMS = ("l1", "l2", "linf")
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from dgflow.decay import fit_decay, fit_dissipation
@@ -49,6 +50,22 @@ def draw_profiles(axes: Axes, snapshots: Sequence[Snapshot]) -> None:
     axes.legend(fontsize="small", loc="upper right")
 
 
+def draw_overview(figure: Figure, snapshots: Sequence[Snapshot]) -> None:
+    """In 1D all profiles in one picture, and in 2D the first, a middle and the last state."""
+    if len(snapshots[0].axes) == 1:
+        figure.set_size_inches(7, 4)
+        draw_profiles(figure.subplots(), snapshots)
+        return
+    chosen = [snapshots[n] for n in sorted({0, (len(snapshots) - 1) // 2, len(snapshots) - 1})]
+    species = chosen[0].species
+    figure.set_size_inches(3.6 * len(chosen), 3 * len(species))
+    for row, field in zip(
+        figure.subplots(len(species), len(chosen), squeeze=False), species, strict=True
+    ):
+        for axes, snapshot in zip(row, chosen, strict=True):
+            figure.colorbar(draw_heat_map(axes, snapshot, field), shrink=0.8)
+
+
 def draw_mass(axes: Axes, history: Mapping[str, Array]) -> None:
     for name, mass in history.items():
         if name == "mass" or name.endswith("_mass"):
@@ -58,8 +75,9 @@ def draw_mass(axes: Axes, history: Mapping[str, Array]) -> None:
 
 
 def draw_energy(axes: Axes, history: Mapping[str, Array]) -> None:
-    axes.plot(history["time"], history["energy"])
+    axes.plot(history["time"], history["energy"], label="energy")
     axes.set(xlabel="t", title="energy")
+    axes.legend()
 
 
 def draw_decay(
@@ -69,7 +87,9 @@ def draw_decay(
     axes.set(xlabel="t", title="energy above its last value")
     if not np.any(excess > 0):
         return
-    axes.semilogy(history["time"], np.where(excess > 0, excess, np.nan))
+    axes.semilogy(
+        history["time"], np.where(excess > 0, excess, np.nan), label="energy - last value"
+    )
     fit = fit_decay(history, window)
     if not fit and (fit := fit_dissipation(history)):
         axes.semilogy(history["time"], history["dissipation"], label="dissipation")
@@ -77,4 +97,4 @@ def draw_decay(
         ends = np.array([fit.start, fit.end])
         line = fit.amplitude * np.exp(-fit.rate * (ends - fit.start))
         axes.semilogy(ends, line, "k--", label=f"decay rate {fit.rate:.3g}")
-        axes.legend()
+    axes.legend()

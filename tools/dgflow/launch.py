@@ -3,19 +3,41 @@
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 
-from dgflow.errors import DgflowError
-from dgflow.run import Run, load
+from dgflow.errors import DgflowError, InputError
+
+BAD_INPUT_STATUS = 2
+POLL_SECONDS = 0.2
+
+
+def installed_programs() -> list[str]:
+    """The program that pip installed with this package, whose folder need not be on PATH."""
+    try:
+        files = metadata.files("dgflow") or []
+    except metadata.PackageNotFoundError:
+        return []
+    return [str(file.locate()) for file in files if file.name == "dgflow"]
 
 
 def find_program() -> str:
     """Looks also where `make` puts it: above the build's Python environment, and in ./build."""
     places = [os.environ["DGFLOW"]] if "DGFLOW" in os.environ else []
-    for place in places or ["dgflow", f"{sys.prefix}/../dgflow", "build/dgflow"]:
+    for place in places or [
+        *installed_programs(),
+        "dgflow",
+        f"{sys.prefix}/../dgflow",
+        "build/dgflow",
+    ]:
         if found := shutil.which(place):
             return os.path.abspath(found)
     raise DgflowError("the dgflow program was not found. Put it on PATH, or set DGFLOW to it.")
@@ -27,21 +49,69 @@ def launcher(ranks: int) -> list[str]:
     return [*shlex.split(os.environ.get("DGFLOW_LAUNCHER", "mpirun")), "-n", str(ranks)]
 
 
+def raise_for_status(words: Sequence[str], status: int, errors: str) -> None:
+    _, mark, after = errors.rpartition("dgflow: error: ")
+    message = after.split("\n-----")[0].strip() if mark else errors.strip()
+    if status == BAD_INPUT_STATUS and mark:
+        raise InputError(message)
+    if status != 0:
+        raise DgflowError(f"{shlex.join(words)} ended with status {status}:\n{message}")
+
+
 def execute(command: Sequence[object]) -> str:
     """Returns the command's output, or raises with its message."""
     words = list(map(str, command))
-    result = subprocess.run(words, capture_output=True, text=True, stdin=subprocess.DEVNULL)
-    if result.returncode != 0:
-        message = result.stderr.split("dgflow: error: ")[-1].split("\n-----")[0].strip()
-        raise DgflowError(f"{shlex.join(words)} ended with status {result.returncode}:\n{message}")
+    result = subprocess.run(words, capture_output=True, errors="replace", stdin=subprocess.DEVNULL)
+    raise_for_status(words, result.returncode, result.stderr)
     return result.stdout + result.stderr
 
 
-def solve(options_file: str | Path, output: str | Path, *overrides: object, ranks: int = 1) -> Run:
-    """Runs dgflow quietly and loads its results."""
-    options = ["-options_file", options_file, *overrides, "-output", output]
-    execute([*launcher(ranks), find_program(), *options])
-    return load(output)
+@dataclass(frozen=True)
+class Outcome:
+    words: list[str]
+    status: int
+    log: str
+    errors: str
+    was_interrupted: bool
+
+
+def wait(process: subprocess.Popen[bytes], poll: Callable[[], None]) -> bool:
+    """Returns whether Ctrl-C came. The first asks for a checkpoint, and a second ends the run."""
+    try:
+        while process.poll() is None:
+            poll()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(POLL_SECONDS)
+    except KeyboardInterrupt:
+        process.send_signal(signal.SIGUSR1)
+        process.wait()
+        return True
+    return False
+
+
+def supervise(options: Sequence[str], ranks: int, follow: Callable[[str], None]) -> Outcome:
+    """Runs the solver, and hands its log to `follow` several times a second."""
+    prefix = launcher(ranks)
+    words = [*prefix, find_program(), *options]
+    # A launcher that got the terminal's Ctrl-C would kill the ranks before their checkpoint.
+    is_shielded = bool(prefix) and threading.current_thread() is threading.main_thread()
+    with tempfile.TemporaryDirectory() as scratch:
+        log, errors = Path(scratch, "log"), Path(scratch, "errors")
+        with log.open("wb") as out, errors.open("wb") as err:
+            process = subprocess.Popen(
+                words,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                start_new_session=is_shielded,
+            )
+        try:
+            was_interrupted = wait(process, lambda: follow(log.read_text(errors="replace")))
+        finally:
+            process.send_signal(signal.SIGTERM if prefix else signal.SIGKILL)
+            process.wait()
+        texts = [path.read_text(errors="replace") for path in (log, errors)]
+    return Outcome(words, process.returncode, texts[0], texts[1], was_interrupted)
 
 
 def check(options_file: str | Path, *overrides: object) -> str:

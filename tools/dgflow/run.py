@@ -4,12 +4,15 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dgflow.errors import DgflowError
 from dgflow.snapshot import Array, Snapshot, read_snapshot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,22 @@ class Run:
     """Files are read when they are first asked for, so a run may still be going."""
 
     folder: Path
+
+    def __fspath__(self) -> str:
+        """So a run can be given where a folder is expected, as in solve(restart=run)."""
+        return str(self.folder)
+
+    def __repr__(self) -> str:
+        if not (self.folder / "summary.json").exists():
+            return f"<dgflow.Run in {self.folder}, which has not ended>"
+        summary = self.summary
+        parts = [f"{summary['status']} at t = {summary['time']:.6g}", f"{summary['steps']} steps"]
+        parts += [
+            f"{key} {summary[key]:.6g}" for key in ("mass", "max") if summary.get(key) is not None
+        ]
+        if count := len(summary.get("warnings", [])):
+            parts.append(f"{count} warning{'s' * (count > 1)}")
+        return f"<dgflow.Run {', '.join(parts)}, in {self.folder}>"
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -48,6 +67,19 @@ class Run:
         if not paths:
             raise DgflowError(f"{self.folder} holds no state yet. Wait for a snapshot.")
         return max(map(read_snapshot, paths), key=lambda snapshot: snapshot.time)
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """Draws the density at some times into a figure of pyplot, and saves it if given a path."""
+        from matplotlib import pyplot
+
+        from dgflow.draw import draw_overview
+
+        figure = pyplot.figure(layout="constrained")
+        draw_overview(figure, self.snapshots(at_most=6) or [self.final])
+        if path:
+            figure.savefig(path)
+            pyplot.close(figure)
+        return figure
 
     def to_xarray(self) -> Any:
         """All snapshots as one xarray.Dataset with a time axis."""

@@ -19,8 +19,9 @@ from dgflow.command import (
     whole_numbers,
 )
 from dgflow.errors import DgflowError
-from dgflow.launch import cells_option, count_cells, execute, solve
+from dgflow.launch import cells_option, count_cells, execute
 from dgflow.run import Run, load
+from dgflow.solver import solve
 
 PHASES = ("stage", "halo", "convolution", "reduction", "other")
 

@@ -64,6 +64,11 @@ class Snapshot:
     fields: dict[str, Array]
     options: dict[str, Any]
 
+    def __repr__(self) -> str:
+        cells = " x ".join(str(axis.cells) for axis in self.axes)
+        mesh = f"{cells} cells of degree {self.axes[0].degree}"
+        return f"<dgflow.Snapshot of {', '.join(self.species)} at t = {self.time:.6g}, {mesh}>"
+
     def __getitem__(self, field: str | None) -> Array:
         return self.fields[field or self.species[0]]
 

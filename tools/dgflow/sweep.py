@@ -7,9 +7,10 @@ import numpy as np
 
 from dgflow.command import Row, new_figure, report_table, run_command, save_figure, study_parser
 from dgflow.errors import DgflowError
-from dgflow.launch import check, solve
+from dgflow.launch import check
 from dgflow.run import Run
 from dgflow.snapshot import Snapshot
+from dgflow.solver import solve
 
 QUANTITIES = ("order", "max", "min", "energy", "second_moment", "mass")
 
