@@ -17,6 +17,7 @@ launch -options_file "$options" "${@:3}" -output "$folder" ${restart[@]+"${resta
 
 # A launcher can fail with status 0, and the old summary would then requeue the job for ever.
 [ "$(cat "$folder/summary.json")" != "$before" ] || { echo "dgflow did not run" >&2; exit 1; }
+[ -e "$folder/checkpoint.h5" ] || { echo "the set-up needs a longer --time" >&2; exit 1; }
 if grep -Eq '"interrupted_by": "(signal|max_wall_time)"' "$folder/summary.json"; then
   scontrol requeue "$SLURM_JOB_ID"
 fi

@@ -107,7 +107,7 @@ cflags) all_flags --cflags | as_system_headers ;;
 mpi-cflags) (mpicc --showme:compile 2>/dev/null || mpicc -show) | as_system_headers ;;
 libs)
   all_flags --libs | with_run_paths
-  echo "-lhdf5_hl -lhdf5 -lfftw3_mpi -lfftw3 -lm"
+  echo "-lhdf5_hl -lhdf5 -lfftw3_mpi -lfftw3 -lm -pthread"
   ;;
 check)
   missing=$(find_missing)

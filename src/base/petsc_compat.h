@@ -18,3 +18,6 @@
 #ifndef PETSC_INT_MAX
 #define PETSC_INT_MAX PETSC_MAX_INT
 #endif
+
+/* From 3.21 on, a TS keeps a copy of the state for rolling a step back. */
+enum { TS_STATE_COPIES = PETSC_VERSION_GE(3, 21, 0) };

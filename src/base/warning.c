@@ -1,22 +1,15 @@
 #include "base/warning.h"
 
+#include "base/attachment.h"
 #include "base/failure.h"
 #include "base/memory.h"
 
 #include <stdarg.h>
 
-static int log_key(void) {
-  static int key = MPI_KEYVAL_INVALID;
-  if (key == MPI_KEYVAL_INVALID)
-    MPI_Comm_create_keyval(MPI_COMM_DUP_FN, MPI_COMM_NULL_DELETE_FN, &key, NULL);
-  return key;
-}
+static int log_key = MPI_KEYVAL_INVALID;
 
 static WarningLog *log_of(MPI_Comm comm) {
-  WarningLog *log = NULL;
-  int is_attached = 0;
-  MPI_Comm_get_attr(comm, log_key(), (void *)&log, &is_attached);
-  return is_attached ? log : NULL;
+  return attachment_get(comm, &log_key);
 }
 
 static bool has_line(const char *lines, const char *line, size_t length) {
@@ -65,7 +58,7 @@ void issue_warning_together(MPI_Comm comm, const Message *warning) {
 
 void warnings_attach(MPI_Comm comm, WarningLog *log) {
   *log = (WarningLog){.is_held = true, .outer = log_of(comm)};
-  MPI_Comm_set_attr(comm, log_key(), log);
+  attachment_set(comm, &log_key, log);
 }
 
 void warnings_detach(MPI_Comm comm) {
@@ -73,7 +66,7 @@ void warnings_detach(MPI_Comm comm) {
   if (!log) return;
   text_destroy(&log->inherited);
   text_destroy(&log->issued);
-  MPI_Comm_set_attr(comm, log_key(), log->outer);
+  attachment_set(comm, &log_key, log->outer);
 }
 
 void warnings_release(MPI_Comm comm) {

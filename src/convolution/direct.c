@@ -1,6 +1,7 @@
 #include "convolution/direct.h"
 
 #include "base/memory.h"
+#include "base/set_up.h"
 
 /* Rows and columns run over the ranks, their cells and the cells' nodes, in that order. */
 struct DirectSum {
@@ -11,6 +12,8 @@ struct DirectSum {
   size_t *index;              /* of each owned node in a field */
   double *position[MAX_AXES]; /* of each owned node */
   int count;
+  SetUpMonitor *monitor;
+  double done; /* the part of the matrices that is assembled */
 };
 
 /* Every cell of the mesh, in the order of the columns. The caller frees. */
@@ -29,10 +32,14 @@ static PetscErrorCode list_all_cells(const Mesh *mesh, Cell **cells) {
   return PETSC_SUCCESS;
 }
 
+static bool continues(const DirectSum *direct) {
+  return set_up_continues(direct->monitor, "integrating W", direct->done);
+}
+
 static void integrate_columns(const DirectSum *direct, Cubature *cubature, const Cell *source,
                               double *columns) {
   const Mesh *const mesh = direct->mesh;
-  for (int row = 0; row < direct->count; row++) {
+  for (int row = 0; row < direct->count && continues(direct); row++) {
     Box box;
     double moments[MAX_CELL_NODES];
     for (int a = 0; a < MAX_AXES; a++) {
@@ -81,7 +88,10 @@ static PetscErrorCode assemble(DirectSum *direct, int index, const Cell cells[])
   PetscCall(MatDenseGetArray(*matrix, &entries));
   Cubature *const cubature = kernel_cubature(mesh, kernels, index);
   Program *const program = program_create(kernels->pool, 1, &kernels->distinct[index].formula);
-  for (int n = 0; n < mesh->axis[0].cells * mesh->axis[1].cells; n++) {
+  const int count = mesh->axis[0].cells * mesh->axis[1].cells;
+  for (int n = 0; n < count; n++) {
+    direct->done = (index + (double)n / count) / kernels->count;
+    if (!continues(direct)) break;
     double *const columns = entries + n * cell_size;
     if (kernels->rule == RULE_EXACT)
       integrate_columns(direct, cubature, &cells[n], columns);
@@ -94,6 +104,7 @@ static PetscErrorCode assemble(DirectSum *direct, int index, const Cell cells[])
   PetscCall(MatDenseRestoreArray(*matrix, &entries));
   PetscCall(MatAssemblyBegin(*matrix, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*matrix, MAT_FINAL_ASSEMBLY));
+  PetscCall(set_up_conclude(mesh->comm));
   return fail_together(mesh->comm, BAD_INPUT, &why);
 }
 
@@ -114,7 +125,7 @@ static void list_owned_nodes(DirectSum *direct) {
 
 PetscErrorCode direct_create(const Mesh *mesh, const Kernels *kernels, DirectSum **result) {
   DirectSum *const direct = *result = allocate(1, sizeof *direct);
-  *direct = (DirectSum){.mesh = mesh, .kernels = kernels};
+  *direct = (DirectSum){.mesh = mesh, .kernels = kernels, .monitor = set_up_monitor(mesh->comm)};
   Cell *cells = NULL;
   list_owned_nodes(direct);
   PetscCall(list_all_cells(mesh, &cells));

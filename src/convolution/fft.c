@@ -1,6 +1,7 @@
 #include "convolution/fft.h"
 
 #include "base/memory.h"
+#include "base/set_up.h"
 #include "convolution/multiply.h"
 #include "convolution/redistribution.h"
 
@@ -28,6 +29,7 @@ PetscErrorCode fft_create(const Mesh *mesh, const Kernels *kernels, const FftSha
   for (int index = 0; index < kernels->count && fft->grid.comm != MPI_COMM_NULL; index++)
     fft->spectra[index] =
         spectrum_create(mesh, kernels, index, shape, &fft->grid, &fft->phases, &why);
+  PetscCall(set_up_conclude(mesh->comm));
   PetscCall(fail_together(mesh->comm, BAD_INPUT, &why));
 
   const int species = kernels->species;

@@ -1,6 +1,7 @@
 #include "convolution/spectrum.h"
 
 #include "base/memory.h"
+#include "base/set_up.h"
 #include "convolution/multiply.h"
 
 Phases phases_create(const FftGrid *grid, int lanes, bool is_halved) {
@@ -35,6 +36,8 @@ typedef struct {
   const FftShape *shape;
   const Slab *slab;
   int target;
+  SetUpMonitor *monitor;
+  double done, share; /* of all the work: before this table, and in it */
   Cubature *cubature; /* for cell integrals */
   Program *program;   /* for the Lobatto rule */
   double *x[MAX_AXES];
@@ -78,10 +81,19 @@ static void tabulate_quadrature(const Table *table, int line, double *weights) {
   }
 }
 
+static bool continues(const Table *table, double lines_done) {
+  return set_up_continues(table->monitor, "integrating W",
+                          table->done +
+                              table->share * lines_done / max_int(1, table->slab->line_count));
+}
+
 /* One integral gives the entries of all source planes; this rank keeps those of its lines. */
 static void tabulate_integrals(const Table *table, int row) {
   const Slab *const slab = table->slab;
+  const double lines_before = fmax(0, row * slab->planes - slab->first_line);
   for (int n = 0; n < slab->width; n++) {
+    const double lines_done = lines_before + (double)n * slab->planes / slab->width;
+    if (!continues(table, fmin(lines_done, slab->line_count))) return;
     Box cell;
     bool is_reached = true;
     for (int a = 0, offset; a < MAX_AXES; a++) {
@@ -100,15 +112,19 @@ static void tabulate_integrals(const Table *table, int row) {
   }
 }
 
-static void tabulate(const Table *table) {
+/* Collective over the FFT's ranks. Returns false if the set-up has been stopped. */
+static bool tabulate(const Table *table) {
   const Slab *const slab = table->slab;
-  for (int n = 0; n < slab->line_count; n++) {
+  for (int n = 0; n < slab->line_count && continues(table, n); n++) {
     const int line = slab->first_line + n;
     if (!table->cubature)
       tabulate_quadrature(table, line, slab->lines + (size_t)n * slab->width);
     else if (n == 0 || line % slab->planes == 0)
       tabulate_integrals(table, line / slab->planes);
   }
+  int goes_on = continues(table, slab->line_count);
+  MPI_Allreduce(MPI_IN_PLACE, &goes_on, 1, MPI_INT, MPI_LAND, slab->grid->comm);
+  return goes_on;
 }
 
 static void copy_line(void *context, int line, double *values) {
@@ -143,12 +159,25 @@ static void store_batch(const Table *table, const Phases *phases, double *matric
   }
 }
 
+/* A plane and its mirror image share a table. */
+static int table_count(const PlaneSet *targets) {
+  int count = 0;
+  for (int target = 0; target < targets->count; target++)
+    count += targets->mirror[target] >= target;
+  return count;
+}
+
 double *spectrum_create(const Mesh *mesh, const Kernels *kernels, int index, const FftShape *shape,
                         const FftGrid *grid, const Phases *phases, Message *why) {
   const size_t batch_size = phases->count * shape->targets.count * shape->sources.count;
   double *const matrices = allocate(grid->batch_count * batch_size, sizeof(double));
   Slab slab = slab_create(grid, shape->sources.count, grid->length, FFTW_FORWARD);
-  Table table = {.mesh = mesh, .shape = shape, .slab = &slab};
+  Table table = {.mesh = mesh,
+                 .shape = shape,
+                 .slab = &slab,
+                 .monitor = set_up_monitor(mesh->comm),
+                 .done = (double)index / kernels->count,
+                 .share = 1.0 / (kernels->count * table_count(&shape->targets))};
   if (kernels->rule == RULE_EXACT)
     table.cubature = kernel_cubature(mesh, kernels, index);
   else
@@ -157,7 +186,8 @@ double *spectrum_create(const Mesh *mesh, const Kernels *kernels, int index, con
 
   for (table.target = 0; table.target < shape->targets.count; table.target++) {
     if (shape->targets.mirror[table.target] < table.target) continue;
-    tabulate(&table);
+    if (!tabulate(&table)) break;
+    table.done += table.share;
     kernel_check_values(kernels, index, (size_t)slab.line_count * slab.width, slab.lines, why);
     slab_forward_rows(&slab, copy_line, &slab);
     for (int batch = 0; batch < grid->batch_count; batch++) {

@@ -6,12 +6,14 @@ void hdf_start_library(void) {
   H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
 }
 
-/* Files are never changed in place, and many cluster file systems have no locks. */
+/* Files are never changed in place, and many cluster file systems have no locks. Older
+ * releases of HDF5 can only be told so through the environment. */
 void hdf_disable_locking(hid_t access_list) {
 #if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && H5_VERS_MINOR == 10)
   H5Pset_file_locking(access_list, false, true);
 #else
   (void)access_list;
+  setenv("HDF5_USE_FILE_LOCKING", "FALSE", 0);
 #endif
 }
 

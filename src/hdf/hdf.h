@@ -14,6 +14,7 @@ typedef struct {
   hid_t id;
   char *path;
   char *temporary; /* where the file is while it is written */
+  int home;        /* the working directory to return to after writing, or -1 */
   Message why;     /* the first fault on this rank */
 } HdfFile;
 

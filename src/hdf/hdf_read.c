@@ -21,6 +21,7 @@ HdfFile hdf_open(MPI_Comm comm, const char *path) {
   }
   const hid_t list = H5Pcreate(H5P_FILE_ACCESS);
   hdf_disable_locking(list);
+  H5Pset_sieve_buf_size(list, 0); /* it would read the other ranks' parts of each row too */
   file.id = H5Fopen(path, H5F_ACC_RDONLY, list);
   H5Pclose(list);
   if (file.id < 0) note_damage(&file, "it is", "truncated, corrupt or no HDF5 file");

@@ -1,8 +1,10 @@
+#include "base/file.h"
 #include "base/memory.h"
 #include "base/safe_file.h"
 #include "hdf/hdf.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <unistd.h>
 
 hid_t hdf_checked(HdfFile *file, hid_t result) {
@@ -31,7 +33,28 @@ static hid_t access_list(const HdfFile *file) {
   return list;
 }
 
+/* ROMIO takes what precedes a colon for the name of a file system, and Open MPI aborts on a path of
+ * about 200 characters. Such a file is written from within its folder. */
+static const char *name_for_mpi(HdfFile *file) {
+  enum { LONGEST_SAFE_PATH = 160 };
+  const char *const path = file->temporary, *const slash = strrchr(path, '/');
+  if (!is_parallel(file) || !slash || (!strchr(path, ':') && strlen(path) <= LONGEST_SAFE_PATH))
+    return path;
+  char *const folder = path_folder(path);
+  file->home = open(".", O_RDONLY);
+  if (file->home < 0 || chdir(folder)) explain_write_error(file->path, errno, &file->why);
+  free(folder);
+  return slash + 1;
+}
+
+static void return_home(HdfFile *file) {
+  if (file->home < 0) return;
+  if (fchdir(file->home)) explain_write_error(file->path, errno, &file->why);
+  close(file->home);
+}
+
 static PetscErrorCode finish(HdfFile *file) {
+  return_home(file);
   PetscErrorCode code = fail_together(file->comm, RUN_FAILED, &file->why);
   if (!code && is_first_rank(file->comm)) publish_file(file->temporary, file->path, &file->why);
   if (!code) code = fail_together(file->comm, RUN_FAILED, &file->why);
@@ -45,14 +68,17 @@ static PetscErrorCode finish(HdfFile *file) {
 PetscErrorCode hdf_create(MPI_Comm comm, const char *path, double bytes, HdfFile *file) {
   int owner = getpid();
   PetscCallMPI(MPI_Bcast(&owner, 1, MPI_INT, 0, comm));
-  *file = (HdfFile){comm, H5I_INVALID_HID, copy_string(path), temporary_path(path, owner), {""}};
+  *file =
+      (HdfFile){comm, H5I_INVALID_HID, copy_string(path), temporary_path(path, owner), -1, {""}};
   int has_room = !is_first_rank(comm) || try_room(file->temporary, path, bytes, &file->why);
   PetscCallMPI(MPI_Bcast(&has_room, 1, MPI_INT, 0, comm));
   if (!has_room) return finish(file);
+  const char *const name = name_for_mpi(file);
+  if (share_first_message(comm, &file->why)) return finish(file);
   hdf_start_library();
   const hid_t list = access_list(file);
   errno = 0;
-  file->id = hdf_checked(file, H5Fcreate(file->temporary, H5F_ACC_TRUNC, H5P_DEFAULT, list));
+  file->id = hdf_checked(file, H5Fcreate(name, H5F_ACC_TRUNC, H5P_DEFAULT, list));
   H5Pclose(list);
   return PETSC_SUCCESS;
 }

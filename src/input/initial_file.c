@@ -2,6 +2,7 @@
 
 #include "base/file.h"
 #include "base/memory.h"
+#include "base/set_up.h"
 #include "base/warning.h"
 #include "dg/initial.h"
 #include "dg/remap.h"
@@ -224,8 +225,8 @@ PetscErrorCode initial_from_file(const Limiter *limiter, const char *path, const
                                  double *field) {
   const char *asked;
   char *const file = dataset_split_path(limiter->mesh->comm, path, &asked);
-  if (!file) return read_table(limiter->mesh, path, field);
-  const PetscErrorCode code = read_hdf(limiter, file, asked, species, field);
+  const PetscErrorCode code = file ? read_hdf(limiter, file, asked, species, field)
+                                   : read_table(limiter->mesh, path, field);
   free(file);
-  return code;
+  return code ? code : set_up_conclude(limiter->mesh->comm);
 }

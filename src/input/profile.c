@@ -1,6 +1,7 @@
 #include "input/profile.h"
 
 #include "base/memory.h"
+#include "base/set_up.h"
 #include "dg/initial.h"
 #include "formula/interpolant.h"
 
@@ -116,8 +117,12 @@ bool profile_project(const Mesh *mesh, const char *path, Grid grid, double *fiel
   enum { TABLE_DEGREE = 3 };
   Interpolant *const table = interpolant_create(grid);
   const GaussRule gauss = gauss_rule((mesh->degree + TABLE_DEGREE) / 2 + 1);
+  SetUpMonitor *const monitor = set_up_monitor(mesh->comm);
   const bool ok = check_profile(mesh, table, path, why);
   for (int n = 0; ok && n < mesh_owned_cells(mesh); n++) {
+    if (!set_up_continues(monitor, "projecting the initial data",
+                          (double)n / mesh_owned_cells(mesh)))
+      break;
     const Cell cell = mesh_cell(mesh, n);
     project_cell(mesh, &cell, table, &gauss, field);
   }

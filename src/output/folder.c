@@ -6,11 +6,9 @@
 
 #include <dirent.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -33,54 +31,6 @@ static bool is_result(const char *name) {
   for (int n = 0; n < LENGTH(names); n++)
     if (!strcmp(name, names[n])) return true;
   return snapshot_index(name) >= 0;
-}
-
-static bool make_folders(const char *folder) {
-  char *const partial = copy_string(folder);
-  for (char *slash = partial; (slash = strchr(slash + 1, '/'));) {
-    *slash = '\0';
-    mkdir(partial, 0777);
-    *slash = '/';
-  }
-  free(partial);
-  return !mkdir(folder, 0777) || errno == EEXIST;
-}
-
-static bool is_still_named(int descriptor, const char *path) {
-  struct stat held, named;
-  return !fstat(descriptor, &held) && !stat(path, &named) && held.st_ino == named.st_ino;
-}
-
-/* The system drops the lock of a run that is killed. A file system without locks gives no guard. */
-bool folder_lock(const char *folder, FolderLock *lock, Message *why) {
-  char *const path = path_join(folder, ".dgflow.lock");
-  for (;;) {
-    const int descriptor = make_folders(folder) ? open(path, O_RDWR | O_CREAT, 0666) : -1;
-    if (descriptor < 0) {
-      explain_write_error(folder, errno, why);
-      break;
-    }
-    const bool is_taken = flock(descriptor, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK;
-    if (!is_taken && is_still_named(descriptor, path)) {
-      *lock = (FolderLock){path, descriptor};
-      return true;
-    }
-    close(descriptor);
-    if (!is_taken) continue;
-    message_set(why, "%s is in use by another run. Wait for it, or choose another -output.",
-                folder);
-    break;
-  }
-  free(path);
-  return false;
-}
-
-void folder_unlock(FolderLock *lock) {
-  if (!lock->path) return;
-  unlink(lock->path);
-  close(lock->descriptor);
-  free(lock->path);
-  lock->path = NULL;
 }
 
 static bool make_aside(const char *folder, Text *aside) {

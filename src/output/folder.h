@@ -13,15 +13,6 @@ typedef struct {
 } SnapshotName;
 SnapshotName snapshot_name(int index);
 
-typedef struct {
-  char *path; /* NULL while nothing is held */
-  int descriptor;
-} FolderLock;
-
-/* Creates the folder, and refuses it if another run is using it. */
-bool folder_lock(const char *folder, FolderLock *lock, Message *why);
-void folder_unlock(FolderLock *lock);
-
 /* Clears away the results of an earlier run. Unless they are to be overwritten they move to a new
  * subfolder, whose path is returned in `aside`. */
 bool folder_clear(const char *folder, bool overwrite, Text *aside, Message *why);

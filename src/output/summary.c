@@ -114,13 +114,31 @@ static void add_solution(Json *json, const Record *record, const Settings *setti
   close_object(json);
 }
 
+static void add_ending(const Json *json, Ending ending) {
+  add_string(json, "status", ending_status(ending));
+  if (ending_cause(ending)) add_string(json, "interrupted_by", ending_cause(ending));
+}
+
+void summary_format_unstarted(MPI_Comm comm, Ending ending, double time, double wall_seconds,
+                              Text *text) {
+  Json json = {text, 0};
+  open_object(&json, NULL);
+  add_ending(&json, ending);
+  add_string(&json, "message", "the run was stopped during its set-up, and has no checkpoint");
+  add_warnings(&json, comm);
+  add_number(&json, "steps", 0);
+  add_number(&json, "time", time);
+  add_number(&json, "wall_seconds", wall_seconds);
+  add_string(&json, "version", DGFLOW_VERSION);
+  close_object(&json);
+  text_append(text, "\n");
+}
+
 void summary_format(const Summary *summary, const Mesh *mesh, const Settings *settings,
                     Text *text) {
   Json json = {text, 0};
   open_object(&json, NULL);
-  add_string(&json, "status", ending_status(summary->ending));
-  if (ending_cause(summary->ending))
-    add_string(&json, "interrupted_by", ending_cause(summary->ending));
+  add_ending(&json, summary->ending);
   if (summary->ending == ENDING_FAILED) add_string(&json, "message", summary->failure);
   add_warnings(&json, mesh->comm);
   add_solution(&json, summary->record, settings);

@@ -28,3 +28,6 @@ typedef struct {
 
 /* Collective. */
 void summary_format(const Summary *summary, const Mesh *mesh, const Settings *settings, Text *text);
+/* Collective. For a run that was stopped before it had a state. */
+void summary_format_unstarted(MPI_Comm comm, Ending ending, double time, double wall_seconds,
+                              Text *text);

@@ -1,5 +1,6 @@
 #include "run/budget.h"
 
+#include "base/cgroup.h"
 #include "base/file.h"
 #include "base/memory.h"
 
@@ -9,22 +10,13 @@
 /* Per node and species: the stepper's states, the potentials, the forcing and a file buffer. */
 static double state_count(const Settings *settings) {
   const Model *const model = &settings->model;
-  return 7 + (model_has_interaction(model) ? 4 : 2) + model_has_source(model) +
+  return 7 + TS_STATE_COPIES + (model_has_interaction(model) ? 4 : 2) + model_has_source(model) +
          model->dimension * model_has_drift(model);
-}
-
-static double limit_in_file(const char *path) {
-  Text text = {0};
-  Message ignored;
-  const double limit = read_file(path, 100, &text, &ignored) ? strtod(text_string(&text), NULL) : 0;
-  text_destroy(&text);
-  return limit > 0 ? limit : INFINITY;
 }
 
 static double node_memory(void) {
   const double physical = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-  return fmin(physical, fmin(limit_in_file("/sys/fs/cgroup/memory.max"),
-                             limit_in_file("/sys/fs/cgroup/memory/memory.limit_in_bytes")));
+  return fmin(physical, cgroup_memory_limit("/proc/self/cgroup", "/sys/fs/cgroup"));
 }
 
 static PetscErrorCode require_memory(MPI_Comm comm, double bytes) {

@@ -1,11 +1,13 @@
 /* The public interface. */
 #include "base/memory.h"
+#include "base/set_up.h"
 #include "base/warning.h"
 #include "output/snapshot.h"
 #include "run/budget.h"
 #include "run/petsc_options.h"
 #include "run/request.h"
 #include "run/run.h"
+#include "run/stopped_set_up.h"
 #include "terminal/terminal.h"
 
 #include <dgflow/dgflow.h>
@@ -99,6 +101,8 @@ static PetscErrorCode build_and_run(Request *request, Observer *observer, Proble
   Settings *const settings = &request->settings;
   PetscCall(request_settle(request));
   issue_warning(request->comm, "%s", text_string(&request->warnings));
+  if (settings->run.max_wall_time > 0)
+    set_up_monitor(request->comm)->deadline = observer->start_clock + settings->run.max_wall_time;
   if (settings->run.mesh_file) return write_mesh(request->comm, settings, &problem->mesh);
   PetscCall(petsc_options_set(&settings->resolved));
   PetscCall(problem_create(request->comm, settings, request->checkpoint, problem));
@@ -130,7 +134,15 @@ static DgflowStatus solve_under_petsc(Request *request, Observer *observer) {
     return DGFLOW_BAD_INPUT;
   }
   Problem problem = {0};
+  SetUpMonitor monitor;
+  set_up_attach(request->comm, &observer->stop_requested, &monitor);
   PetscErrorCode code = build_and_run(request, observer, &problem);
+  set_up_detach(request->comm);
+  if (code == SET_UP_STOPPED) {
+    observer->why = (Message){0};
+    warnings_release(request->comm);
+    code = conclude_stopped_set_up(request->comm, &request->settings, observer);
+  }
   abort_on_defect(request->comm, code, &observer->why);
   if (code && problem.settings) mention_density_tables(request->pool, &observer->why);
   const bool is_tidy =

@@ -3,6 +3,7 @@
  * a code are collective. */
 #pragma once
 #include "output/folder.h"
+#include "output/folder_lock.h"
 #include "output/summary.h"
 #include "run/problem.h"
 
