@@ -8,9 +8,9 @@ import pytest
 from harness import BUILD, shell
 
 
-def walk(formula, end, cause):
+def walk(formula, end, cause, start=0):
     """The starts and the ends of the steps with this cause, and the source at their ends."""
-    rows = csv.DictReader(shell(f"{BUILD}/tests/unit/check_events '{formula}' {end}").splitlines())
+    rows = csv.DictReader(shell(f"{BUILD}/tests/unit/check_events '{formula}' {start} {end}").splitlines())
     rows = [row for row in rows if row["cause"] == cause]
     return [np.array([float(row[name]) for row in rows]) for name in ("start", "end", "source")]
 
@@ -43,6 +43,12 @@ def test_every_switch_is_found(formula, end, times):
     before, after, _ = walk(formula, end, "switch")
     assert list(before) == pytest.approx(list(times), rel=1e-11)
     assert np.all((after > before) & (after - before <= 1e-11 * after + 1e-30))
+
+
+def test_a_run_may_start_before_zero():
+    before, after, _ = walk("(t>-5)*(t<0)+(exp(t)<0.5)+(t>2)", 3, "switch", start=-9)
+    assert list(before) == pytest.approx([-5, -np.log(2), 0, 2], rel=1e-11)
+    assert np.all(after > before)
 
 
 @pytest.mark.parametrize("formula", ["t-0.7*floor(t/0.7)<0.1", "sin(t)>0.999", "exp(-t/1e3)<0.99"])

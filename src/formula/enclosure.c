@@ -99,7 +99,7 @@ static void sweep_operation(const Bounds terms[], Bounds *at, int variable, doub
   const Interval operand[3] = {a->value, b->value, c->value};
   at->start = at->end = at->value = interval_apply(term, operand);
   interval_partials(term, operand, at->value, at->partial);
-  if (!(term->uses & (1U << variable))) return;
+  if (variable == NO_VARIABLE || !(term->uses & (1U << variable))) return;
   at->start = interval_apply(term, (Interval[]){a->start, b->start, c->start});
   at->end = interval_apply(term, (Interval[]){a->end, b->end, c->end});
   for (int i = 0; i < 3; i++) {
@@ -122,15 +122,16 @@ static void weigh(Enclosure *enclosure) {
 }
 
 void enclosure_sweep(Enclosure *enclosure, const Interval box[VAR_COUNT], int variable) {
+  const double width = variable == NO_VARIABLE ? 0 : interval_width(box[variable]);
   for (Bounds *at = enclosure->terms; at < enclosure->terms + enclosure->count; at++) {
     at->weight = at->is_result;
     at->slope = interval_point(0);
     if (!is_leaf(&at->term)) {
-      sweep_operation(enclosure->terms, at, variable, interval_width(box[variable]));
+      sweep_operation(enclosure->terms, at, variable, width);
       continue;
     }
     at->start = at->end = at->value = leaf_value(&at->term, box);
-    if (at->term.uses != 1U << variable) continue;
+    if (at->term.operation != OP_VARIABLE || at->term.value != variable) continue;
     at->start.upper = at->value.lower;
     at->end.lower = at->value.upper;
     at->slope = interval_point(1);

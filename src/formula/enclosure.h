@@ -3,7 +3,7 @@
 #pragma once
 #include "formula/interval.h"
 
-enum { NO_MARGIN = -1 };
+enum { NO_MARGIN = -1, NO_VARIABLE = VAR_COUNT };
 
 typedef struct {
   Term term;  /* its operands index the enclosure's terms */
@@ -30,8 +30,14 @@ void enclosure_destroy(Enclosure *enclosure);
 
 /* Sets the values alone, and returns that of the first formula. */
 Interval enclosure_evaluate(Enclosure *enclosure, const Interval box[VAR_COUNT]);
-/* Sets all the bounds. The values are sharp where a term is monotone in the variable. */
+/* Sets all the bounds. The values are sharp where a term is monotone in the variable, which may be
+ * NO_VARIABLE. */
 void enclosure_sweep(Enclosure *enclosure, const Interval box[VAR_COUNT], int variable);
+
+/* After a sweep: a bound on what the term adds to the results. */
+static inline double bounds_effect(const Bounds *bounds) {
+  return bounds->weight * interval_magnitude(bounds->value);
+}
 
 /* After a sweep: whether the term is a switch that has an effect and may change its branch. */
 bool enclosure_may_switch(const Enclosure *enclosure, const Bounds *bounds);

@@ -15,7 +15,8 @@ static inline Interval interval_point(double value) {
 }
 
 static inline Interval interval_hull(Interval a, Interval b) {
-  return (Interval){fmin(a.lower, b.lower), fmax(a.upper, b.upper)};
+  return (Interval){b.lower < a.lower || isnan(a.lower) ? b.lower : a.lower,
+                    b.upper > a.upper || isnan(a.upper) ? b.upper : a.upper};
 }
 
 static inline double interval_magnitude(Interval a) {

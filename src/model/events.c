@@ -24,8 +24,9 @@ static const double SHORTEST_PART = 1e-13;
 /* A user's function can only be sampled. That is trusted on intervals up to this part of the time,
  * where times below the second number count as that number. */
 static const double SAMPLED_PART = 1.0 / 64, SAMPLED_LEAST_TIME = 1e-9;
-/* A switch before this time is one at 0 that underflow has delayed, as in t^2 > 0. */
+/* A switch closer to 0 than this is one at 0 that underflow has delayed, as in t^2 > 0. */
 static const double UNDERFLOW_TIME = 1e-30;
+static const uint64_t RANK_OF_ZERO = UINT64_C(1) << 63;
 
 enum {
   /* A feature that travels must be seen in each of so many parts of the domain, since the mass
@@ -114,17 +115,20 @@ void events_destroy(Events *events) {
   free(events);
 }
 
-/* The doubles from 0 up, numbered in order. */
+/* The doubles, numbered in order. */
 static uint64_t rank_of(double time) {
-  uint64_t rank = 0;
-  if (time > 0) memcpy(&rank, &time, sizeof rank);
-  return rank;
+  const double size = fabs(time);
+  uint64_t bits;
+  memcpy(&bits, &size, sizeof bits);
+  return time < 0 ? RANK_OF_ZERO - bits : RANK_OF_ZERO + bits;
 }
 
 static double time_of(uint64_t rank) {
-  double time;
-  memcpy(&time, &rank, sizeof time);
-  return rank < rank_of(DBL_MAX) ? time : DBL_MAX;
+  const uint64_t bits = rank < RANK_OF_ZERO ? RANK_OF_ZERO - rank : rank - RANK_OF_ZERO;
+  double size;
+  memcpy(&size, &bits, sizeof size);
+  if (bits > rank_of(DBL_MAX) - RANK_OF_ZERO) size = DBL_MAX;
+  return rank < RANK_OF_ZERO ? -size : size;
 }
 
 typedef enum { NO_SWITCH, SHARP_SWITCH, BLURRED_SWITCH } SwitchKind;
@@ -143,9 +147,10 @@ static SwitchKind switch_between(Events *events, uint64_t first, uint64_t last) 
 }
 
 static TimeSwitch describe_switch(Events *events, uint64_t rank) {
-  if (time_of(rank) < UNDERFLOW_TIME) return (TimeSwitch){0, UNDERFLOW_TIME};
+  const double blur = BLUR * fabs(time_of(rank));
+  if (fabs(time_of(rank)) < UNDERFLOW_TIME) return (TimeSwitch){-UNDERFLOW_TIME, UNDERFLOW_TIME};
   if (switch_between(events, rank, rank + 1) == BLURRED_SWITCH)
-    return (TimeSwitch){time_of(rank) * (1 - BLUR), time_of(rank + 1) * (1 + BLUR)};
+    return (TimeSwitch){time_of(rank) - blur, time_of(rank + 1) + blur};
   uint64_t after = rank + 1;
   for (uint64_t next = after; next <= rank + MERGED_DOUBLES; next++)
     if (switch_between(events, next, next + 1)) after = next + 1;
@@ -156,12 +161,13 @@ static TimeSwitch describe_switch(Events *events, uint64_t rank) {
  * the intervals tried, and with them the switch, do not depend on where the search starts. */
 // NOLINTNEXTLINE(misc-no-recursion): one level per bit
 static void search(Events *events, uint64_t first, uint64_t size, uint64_t goal) {
-  if (events->ends_in_switch || first + size <= events->last || first > goal) return;
-  const double start = time_of(first), length = time_of(first + size) - start;
+  if (events->ends_in_switch || first + (size - 1) < events->last || first > goal) return;
+  const uint64_t end = first + size > first ? first + size : UINT64_MAX;
+  const double start = time_of(first), length = time_of(end) - start;
   const bool can_tell =
-      !events->has_calls || length <= SAMPLED_PART * fmax(start, SAMPLED_LEAST_TIME);
-  if (can_tell && !switch_between(events, first, first + size)) {
-    events->last = first + size;
+      !events->has_calls || length <= SAMPLED_PART * fmax(fabs(start), SAMPLED_LEAST_TIME);
+  if (can_tell && !switch_between(events, first, end)) {
+    events->last = end;
   } else if (size == 1) {
     events->ends_in_switch = true;
     events->found = describe_switch(events, first);
@@ -174,12 +180,14 @@ static void search(Events *events, uint64_t first, uint64_t size, uint64_t goal)
 TimeSwitch events_next_switch(Events *events, double time, double horizon) {
   const TimeSwitch none = {INFINITY, INFINITY};
   if (!events->has_switches) return none;
-  const uint64_t rank = rank_of(time), goal = rank_of(horizon * (1 + 2 * BLUR));
+  const uint64_t rank = rank_of(time),
+                 goal = rank_of(horizon + 2 * BLUR * fabs(horizon) + UNDERFLOW_TIME);
   if (rank < events->first || rank > events->last) {
     events->first = events->last = rank;
     events->ends_in_switch = false;
   }
-  search(events, 0, UINT64_C(1) << 63, goal);
+  search(events, 0, RANK_OF_ZERO, goal);
+  search(events, RANK_OF_ZERO, RANK_OF_ZERO, goal);
   const TimeSwitch next = {fmax(time, events->found.before), events->found.after};
   return events->ends_in_switch && next.before <= horizon ? next : none;
 }
@@ -234,15 +242,11 @@ static bool hides_feature(const Enclosure *enclosure, const Bounds *at, double d
   }
 }
 
-static double effect(const Bounds *at) {
-  return at->weight * interval_magnitude(at->value);
-}
-
 static void measure_past(Events *events, double time) {
-  events->box[VAR_TIME] = (Interval){0, time};
+  events->box[VAR_TIME] = (Interval){fmin(0, time), time};
   enclosure_sweep(&events->enclosure, events->box, VAR_TIME);
   for (int n = 0; n < events->enclosure.count; n++) {
-    const double past = effect(&events->enclosure.terms[n]);
+    const double past = bounds_effect(&events->enclosure.terms[n]);
     events->past_effect[n] = isfinite(past) ? past : 0;
   }
 }
@@ -260,8 +264,8 @@ static bool part_hides_feature(Events *events, int part, double time, double dt)
   enclosure_sweep(enclosure, box, VAR_TIME);
   for (int n = 0; n < enclosure->count; n++) {
     const Bounds *const at = &enclosure->terms[n];
-    const bool matters = (at->term.uses & USES_TIME) && effect(at) > DBL_MIN &&
-                         effect(at) > DIED_OUT * events->past_effect[n];
+    const bool matters = (at->term.uses & USES_TIME) && bounds_effect(at) > DBL_MIN &&
+                         bounds_effect(at) > DIED_OUT * events->past_effect[n];
     if (matters && hides_feature(enclosure, at, dt)) return true;
   }
   return false;
@@ -269,7 +273,7 @@ static bool part_hides_feature(Events *events, int part, double time, double dt)
 
 double events_longest_step(Events *events, double time, double dt) {
   if (!(events->enclosure.uses & USES_TIME)) return dt;
-  const double shortest = SHORTEST_PART * fmax(time, SHORTEST_PART * dt);
+  const double shortest = SHORTEST_PART * fmax(fabs(time), SHORTEST_PART * dt);
   const int parts = (int)lround(pow(events->parts_per_axis, events->dimension));
   measure_past(events, time);
   for (int part = 0, passed = 0; passed < parts && dt > shortest;) {

@@ -1,6 +1,6 @@
-/* Walks from t = 0 to an end as a controller without error control would, for a source on [0, 1].
- * Usage: check_events FORMULA END. It prints the start, the end and the cause of each step, and the
- * source at x = 0.25 and rho = 1 at its end. The formula may use the callback pulse(t). */
+/* Walks from a start to an end as a controller without error control would, for a source on [0, 1].
+ * Usage: check_events FORMULA START END. It prints the start, the end and the cause of each step,
+ * and the source at x = 0.25 and rho = 1 at its end. The formula may use the callback pulse(t). */
 #include "formula/parse.h"
 #include "model/events.h"
 
@@ -32,11 +32,10 @@ static void print_step(Program *source, double start, double end, const char *ca
 }
 
 /* Returns whether the end was reached, and a restart would have found the same switches. */
-static bool walk(const Model *model, Program *source, double end) {
+static bool walk(const Model *model, Program *source, double time, double end) {
   const Box domain = {{0}, {1}};
   Events *const events = events_create(model, &domain);
   bool repeats = true;
-  double time = 0;
   for (int step = 0; time < end && step < MOST_STEPS; step++) {
     Events *const restarted = events_create(model, &domain);
     const TimeSwitch next = events_next_switch(events, time, end);
@@ -56,11 +55,11 @@ int main(int count, char **words) {
   Model model = {.pool = pool_create(ISA_GENERIC), .dimension = 1, .count = 1};
   model.upper_bound = INFINITY;
   model.species[0].scale = 1;
-  bool passed = count == 3 && parse_source(&model, words[1]);
+  bool passed = count == 4 && parse_source(&model, words[1]);
   if (passed) {
     Program *const source = program_create(model.pool, 1, &model.species[0].source);
     puts("start,end,cause,source");
-    passed = walk(&model, source, strtod(words[2], NULL));
+    passed = walk(&model, source, strtod(words[2], NULL), strtod(words[3], NULL));
     program_destroy(source);
   }
   pool_destroy(model.pool);
