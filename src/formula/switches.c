@@ -58,6 +58,11 @@ static bool dips(const double values[SAMPLES], int n) {
   return here < left && here <= right && here < left + right - 2 * here;
 }
 
+/* The same between an end and its neighbour, where the values stay on one side of zero. */
+static bool dips_at_end(double end, double neighbour) {
+  return fabs(end) < fabs(neighbour - end) && fabs(end) < fabs(neighbour);
+}
+
 /* Samples the interval and zooms in on every change of sign and every dip. */
 // NOLINTNEXTLINE(misc-no-recursion): at most ZOOMS_TO_ZERO deep
 static void scan(Search *search, double lower, double upper, int zooms) {
@@ -75,7 +80,9 @@ static void scan(Search *search, double lower, double upper, int zooms) {
   program_run(search->program, SAMPLES, (const double *[VAR_COUNT]){x[0], x[1]},
               (double *[]){values});
   for (int n = 0; n < SAMPLES - 1; n++) {
-    if ((values[n] > 0) != (values[n + 1] > 0))
+    const bool is_end_dip = (n == 0 && dips_at_end(values[0], values[1])) ||
+                            (n == SAMPLES - 2 && dips_at_end(values[n + 1], values[n]));
+    if ((values[n] > 0) != (values[n + 1] > 0) || (is_end_dip && zooms < ZOOMS_TO_DIP))
       scan(search, along[n], along[n + 1], zooms + 1);
     else if (n > 0 && zooms < ZOOMS_TO_DIP && dips(values, n))
       scan(search, along[n - 1], along[n + 1], zooms + 1);

@@ -1,16 +1,23 @@
 /* Three ways, cheapest first:
  *  - a smooth cell: two tensor Gauss rules that agree;
- *  - otherwise nested one-dimensional integrals, cut at the kinks and bisected where needed;
- *  - at the origin, shells of halving size, whose tail is a geometric series. */
+ *  - otherwise nested one-dimensional integrals, cut at the features and bisected where needed;
+ *  - at the origin and at poles, shells of halving size, whose tail is a geometric series. */
 #include "mesh/cubature.h"
 
 #include "base/memory.h"
+#include "formula/features.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_PANELS = 160, MAX_TENSOR_POINTS = 2 * MAX_GAUSS_POINTS * MAX_GAUSS_POINTS };
+enum { MAX_PANELS = 2 * MAX_CUTS, MAX_TENSOR_POINTS = 2 * MAX_GAUSS_POINTS * MAX_GAUSS_POINTS };
 static const double TOLERANCE = 1e-13;
+/* A panel is not bisected below this part of its region, where rounding blurs the coordinates. */
+static const double NARROWEST_PANEL = 1e-10;
+/* An estimated error above this part of an integral means that the rule has given up. */
+static const double POOR_ERROR = 1e-2;
+/* Shells around a pole that shrink more slowly than this have no sum. */
+static const double SLOWEST_DECAY = 0.995;
 
 typedef struct {
   double lower, upper, error;
@@ -19,10 +26,10 @@ typedef struct {
 
 struct Cubature {
   Program *program;
-  Switches switches;
+  Features features;
   int dimension, cell_nodes;
-  double scale;
-  bool singular_origin;
+  double scale, tolerance;
+  bool singular_origin, gave_up;
   Basis basis;
   GaussRule tensor_rule[2], panel_rule[2]; /* each a coarse and a fine one */
   double weighted_basis[2][MAX_GAUSS_POINTS][MAX_NODES];
@@ -34,10 +41,10 @@ Cubature *cubature_create(Pool *pool, Expr formula, int dimension, int degree, d
                           bool singular_origin) {
   Cubature *const cubature = allocate(1, sizeof *cubature);
   cubature->program = program_create(pool, 1, &formula);
-  cubature->switches = switches_create(pool, formula, dimension);
+  cubature->features = features_create(pool, formula, dimension);
   cubature->dimension = dimension;
   cubature->cell_nodes = dimension == 1 ? degree + 1 : (degree + 1) * (degree + 1);
-  cubature->scale = scale;
+  cubature_set_accuracy(cubature, scale, TOLERANCE);
   cubature->singular_origin = singular_origin;
   cubature->basis = basis_create(degree);
   for (int fine = 0; fine < 2; fine++) {
@@ -55,8 +62,23 @@ Cubature *cubature_create(Pool *pool, Expr formula, int dimension, int degree, d
 
 void cubature_destroy(Cubature *cubature) {
   program_destroy(cubature->program);
-  switches_destroy(&cubature->switches);
+  features_destroy(&cubature->features);
   free(cubature);
+}
+
+void cubature_set_accuracy(Cubature *cubature, double scale, double tolerance) {
+  cubature->scale = scale;
+  cubature->tolerance = tolerance;
+  cubature->features.negligible = tolerance * scale;
+}
+
+void cubature_set_variable(Cubature *cubature, int variable, double value) {
+  program_set_uniform(cubature->program, variable, value);
+  features_set_variable(&cubature->features, variable, value);
+}
+
+bool cubature_gave_up(const Cubature *cubature) {
+  return cubature->gave_up;
 }
 
 static double norm(int count, const double a[]) {
@@ -113,26 +135,7 @@ static bool tensor_rules_agree(const Cubature *cubature, double moments[]) {
   apply_tensor_rule(cubature, 1, moments);
   const double size = norm(cubature->cell_nodes, moments) +
                       cubature->scale * cell_measure(cubature, cubature->dimension - 1);
-  return distance(cubature->cell_nodes, coarse, moments) <= 10 * TOLERANCE * size;
-}
-
-static int compare_numbers(const void *a, const void *b) {
-  return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-/* The ends of the smooth pieces along `axis`, sorted. An outer integrand loses smoothness where a
- * kink leaves the region through one of its sides. */
-static Breaks find_breaks(const Cubature *cubature, const Box *region, int axis, double y) {
-  const double lower = region->lower[axis], upper = region->upper[axis];
-  Breaks breaks = {.at = {lower, upper}, .count = 2};
-  if (cubature->singular_origin && lower < 0 && upper > 0) breaks.at[breaks.count++] = 0;
-  switches_find_breaks(&cubature->switches, (double[]){region->lower[0], y}, axis, lower, upper,
-                       &breaks);
-  if (axis > 0)
-    switches_find_breaks(&cubature->switches, (double[]){region->upper[0], y}, axis, lower, upper,
-                         &breaks);
-  qsort(breaks.at, breaks.count, sizeof *breaks.at, compare_numbers);
-  return breaks;
+  return distance(cubature->cell_nodes, coarse, moments) <= 10 * cubature->tolerance * size;
 }
 
 static int moment_count(const Cubature *cubature, int axis) {
@@ -180,25 +183,61 @@ static void measure_panel(Cubature *cubature, const Box *region, int axis, doubl
   panel->error = distance(moment_count(cubature, axis), coarse, panel->moments);
 }
 
+/* Adds the integral between a pole and another point, in shells that stop short of rounding. */
+static void add_from_pole(Cubature *cubature, const Box *region, int axis, double y, double pole,
+                          double other, double sum[]) {
+  enum { SHELLS = 16 };
+  const int moments = moment_count(cubature, axis);
+  double shell[MAX_CELL_NODES], size = 0, ratio = 0;
+  for (int level = 0; level < SHELLS; level++) {
+    const double far = pole + ldexp(other - pole, -level), near = (pole + far) / 2;
+    const Panel panel = {.lower = fmin(near, far), .upper = fmax(near, far)};
+    apply_panel_rule(cubature, region, axis, y, &cubature->panel_rule[1], &panel, shell);
+    add_scaled(moments, 1, shell, sum);
+    ratio = size > 0 ? norm(moments, shell) / size : 0;
+    size = norm(moments, shell);
+  }
+  add_scaled(moments, ratio < SLOWEST_DECAY ? ratio / (1 - ratio) : INFINITY, shell, sum);
+}
+
+/* Adds the parts next to poles, and makes panels of the rest. Returns their number. */
+static int start_panels(Cubature *cubature, const Box *region, int axis, double y, double sum[]) {
+  Box flat = *region;
+  for (int a = axis + 1; a < cubature->dimension; a++) flat.lower[a] = flat.upper[a] = y;
+  Cuts cuts;
+  features_cut(&cubature->features, &flat, axis, &cuts);
+  int count = 0;
+  for (const Cut *cut = cuts.cut; cut + 1 < cuts.cut + cuts.count; cut++) {
+    const double quarter = (cut[1].at - cut[0].at) / 4;
+    const double lower = cut[0].at + cut[0].is_pole * quarter;
+    const double upper = cut[1].at - cut[1].is_pole * quarter;
+    if (cut[0].is_pole) add_from_pole(cubature, region, axis, y, cut[0].at, lower, sum);
+    if (cut[1].is_pole) add_from_pole(cubature, region, axis, y, cut[1].at, upper, sum);
+    measure_panel(cubature, region, axis, y, lower, upper, &cubature->panels[axis][count++]);
+  }
+  return count;
+}
+
 /* Adds the integral over the axes up to `axis`, at height y, bisecting the worst panel first. */
 static void add_nested(Cubature *cubature, const Box *region, int axis, double y, double sum[]) {
   const int moments = moment_count(cubature, axis);
-  const double sliver = 1e-13 * (region->upper[axis] - region->lower[axis]);
-  const Breaks breaks = find_breaks(cubature, region, axis, y);
+  const double narrowest = NARROWEST_PANEL * (region->upper[axis] - region->lower[axis]);
   Panel *const panels = cubature->panels[axis];
-  int count = 0;
-  for (int n = 1; n < breaks.count; n++)
-    if (breaks.at[n] - breaks.at[n - 1] > sliver)
-      measure_panel(cubature, region, axis, y, breaks.at[n - 1], breaks.at[n], &panels[count++]);
-  while (count > 0 && count < MAX_PANELS) {
-    double size = cubature->scale * cell_measure(cubature, axis);
+  int count = start_panels(cubature, region, axis, y, sum);
+  while (count > 0) {
+    double size = cubature->scale * cell_measure(cubature, axis), error = 0;
     Panel *worst = panels;
     for (int n = 0; n < count; n++) {
       size += norm(moments, panels[n].moments);
+      error += panels[n].error;
       if (panels[n].error > worst->error) worst = &panels[n];
     }
     const double lower = worst->lower, upper = worst->upper, middle = (lower + upper) / 2;
-    if (!(worst->error > TOLERANCE * size) || upper - lower < 1e3 * sliver) break;
+    if (!(worst->error > cubature->tolerance * size)) break;
+    if (count == MAX_PANELS || upper - lower < narrowest) {
+      cubature->gave_up |= error > POOR_ERROR * size;
+      break;
+    }
     measure_panel(cubature, region, axis, y, lower, middle, worst);
     measure_panel(cubature, region, axis, y, middle, upper, &panels[count++]);
   }
@@ -248,8 +287,11 @@ bool cubature_moments(Cubature *cubature, const Box *cell, double moments[]) {
   bool holds_origin = cubature->singular_origin;
   for (int a = 0; a < cubature->dimension; a++)
     holds_origin &= cell->lower[a] <= 0 && cell->upper[a] >= 0;
-  const bool is_cut = switches_touch(&cubature->switches, cell);
-  if (!holds_origin && !is_cut && tensor_rules_agree(cubature, moments)) return false;
+  cubature->gave_up = false;
+  const unsigned found = features_in(&cubature->features, cell);
+  const bool is_cut =
+      (found & FEATURE_SWITCH) || switches_touch(&cubature->features.switches, cell);
+  if (!holds_origin && !found && tensor_rules_agree(cubature, moments)) return is_cut;
   memset(moments, 0, cubature->cell_nodes * sizeof *moments);
   if (holds_origin)
     add_shells(cubature, moments);

@@ -2,18 +2,40 @@
 
 #include "base/memory.h"
 
-Sampler sampler_create(const Mesh *mesh, Pool *pool, int count, const Expr formulas[]) {
-  const Layout *const layout = &mesh->layout;
-  Sampler sampler = {mesh, program_create(pool, count, formulas), count, 0, {NULL}};
-  for (int k = 0; k < count; k++) sampler.uses |= pool->terms[formulas[k]].uses;
-  for (int a = 0; a < MAX_AXES; a++)
-    sampler.coordinate[a] = allocate(layout->row_size, sizeof(double));
-  const Axis *const x = &mesh->axis[0];
+#include <float.h>
+
+double axis_inset(const Axis *axis, int cell) {
+  static const double PART_OF_CELL = 1e-10, ROUNDINGS = 16;
+  const double largest = fmax(fabs(axis->faces[0]), fabs(axis->faces[axis->cells]));
+  return PART_OF_CELL * axis_width(axis, cell) + ROUNDINGS * DBL_EPSILON * largest;
+}
+
+double axis_inner_node(const Axis *axis, int cell, int node) {
+  const int inward = (node == 0) - (node == axis->basis.degree);
+  return axis_node(axis, cell, node) + inward * axis_inset(axis, cell);
+}
+
+static void fill_x(const Sampler *sampler) {
+  const Layout *const layout = &sampler->mesh->layout;
+  const Axis *const x = &sampler->mesh->axis[0];
   for (int i = -1; i < layout->slots - 1; i++)
     for (int p = 0; p < layout->cell_nodes; p++)
-      sampler.coordinate[0][layout_in_row(layout, i, p)] =
-          axis_node(x, axis_global_cell(x, i), p % layout->nodes[0]);
+      sampler->coordinate[0][layout_in_row(layout, i, p)] =
+          sampler->node(x, axis_global_cell(x, i), p % layout->nodes[0]);
+}
+
+Sampler sampler_create(const Mesh *mesh, Pool *pool, int count, const Expr formulas[]) {
+  Sampler sampler = {mesh, program_create(pool, count, formulas), count, 0, axis_node, {NULL}};
+  for (int k = 0; k < count; k++) sampler.uses |= pool->terms[formulas[k]].uses;
+  for (int a = 0; a < MAX_AXES; a++)
+    sampler.coordinate[a] = allocate(mesh->layout.row_size, sizeof(double));
+  fill_x(&sampler);
   return sampler;
+}
+
+void sampler_take_limits(Sampler *sampler) {
+  sampler->node = axis_inner_node;
+  fill_x(sampler);
 }
 
 void sampler_destroy(Sampler *sampler) {
@@ -29,7 +51,7 @@ static void fill_y(const Sampler *sampler, int j) {
   const int line = layout->nodes[0] * layout->lanes, block = line * layout->nodes[1];
   double *const row = sampler->coordinate[1];
   for (int s = 0; s < layout->nodes[1]; s++) {
-    const double position = axis_node(y, axis_global_cell(y, j), s);
+    const double position = sampler->node(y, axis_global_cell(y, j), s);
     for (int n = 0; n < line; n++) row[s * line + n] = position;
   }
   for (int b = 1; b < layout->blocks; b++)
