@@ -1,5 +1,7 @@
 #include "dg/initial.h"
 
+#include "dg/clipping.h"
+#include "formula/enclosure.h"
 #include "mesh/cubature.h"
 #include "mesh/sampler.h"
 
@@ -57,8 +59,20 @@ typedef struct {
   double largest_mean, largest_gap;
 } Comparison;
 
+/* No projection leaves the range of the data, beyond which the model may be undefined. The bound
+ * at 0 is left to the limiter. */
+static Interval range_of_data(const Mesh *mesh, Pool *pool, Expr formula) {
+  Interval box[VAR_COUNT] = {{0}};
+  for (int a = 0; a < mesh->dimension; a++)
+    box[VAR_X + a] = (Interval){mesh->axis[a].faces[0], mesh->axis[a].faces[mesh->axis[a].cells]};
+  Enclosure enclosure = enclosure_create(pool, 1, &formula);
+  const Interval range = enclosure_evaluate(&enclosure, box);
+  enclosure_destroy(&enclosure);
+  return (Interval){range.lower > 0 ? range.lower : -INFINITY, range.upper};
+}
+
 /* Projects every cell into `projected`, and copies those that are cut into `field`. */
-static Comparison project_cells(const Mesh *mesh, Cubature *cubature, double peak,
+static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval range, double peak,
                                 const char *option, double *field, double *projected,
                                 Message *why) {
   Comparison comparison = {0};
@@ -70,6 +84,7 @@ static Comparison project_cells(const Mesh *mesh, Cubature *cubature, double pea
     const Box box = {{cell.lower[0], cell.lower[1]}, {cell.upper[0], cell.upper[1]}};
     const bool is_cut = cubature_moments(cubature, &box, values);
     project_moments(mesh, &cell, values);
+    cell_clip(mesh, range, values);
     cell_write(mesh, &cell, values, projected);
     if (is_cut) cell_write(mesh, &cell, values, field);
     const double mean = cell_mean(mesh, values), gap = is_cut ? 0 : cell_mean(mesh, sampled) - mean;
@@ -92,7 +107,8 @@ PetscErrorCode initial_from_formula(const Mesh *mesh, Pool *pool, Expr formula, 
   Cubature *const cubature =
       cubature_create(pool, formula, mesh->dimension, mesh->degree, 1e-2 * peak, false);
   double *const projected = mesh_create_fields(mesh, 1);
-  const Comparison local = project_cells(mesh, cubature, peak, option, field, projected, &why);
+  const Comparison local = project_cells(mesh, cubature, range_of_data(mesh, pool, formula), peak,
+                                         option, field, projected, &why);
   cubature_destroy(cubature);
 
   double mass[2] = {local.mass, local.mass_gap},

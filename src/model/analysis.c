@@ -3,6 +3,8 @@
 #include "formula/transform.h"
 #include "model/model.h"
 
+#include <float.h>
+
 /* The samples are 0, then geometric and even steps up to the initial peak, then geometric steps
  * through all that the density could reach. */
 enum { LOW = 60, EVEN = 200, DATA = 1 + LOW + EVEN, HIGH = 1200, SAMPLES = DATA + HIGH };
@@ -30,12 +32,27 @@ static bool falls(const double values[], int n) {
   return values[n] < values[n - 1] - 1e-12 * (fabs(values[n]) + fabs(values[DATA - 1]));
 }
 
+/* A model may end at the very density that the data reach, as that of a soil does at saturation.
+ * Data that pass such an end by rounding alone are checked up to the end. */
+static double sampled_peak(const Samples *samples) {
+  enum { TRIES = 12 }; /* each backs off 4 times as far, from one rounding to 1e-9 */
+  const Species *const species = &samples->model->species[samples->species];
+  double rho[TRIES + 1] = {species->scale}, f[TRIES + 1], potential[TRIES + 1];
+  for (int n = 0; n < TRIES; n++) rho[n + 1] = species->scale * (1 - ldexp(DBL_EPSILON, 2 * n));
+  evaluate(samples, species->mobility, TRIES + 1, rho, f);
+  evaluate(samples, model_guard(samples->model, species->internal_potential, 0), TRIES + 1, rho,
+           potential);
+  for (int n = 0; n <= TRIES; n++)
+    if (f[n] >= 0 && isfinite(f[n]) && !isnan(potential[n])) return rho[n];
+  return species->scale;
+}
+
 static void take_samples(Samples *samples) {
   const Model *const model = samples->model;
   const Species *const species = &model->species[samples->species];
-  const double peak = species->scale, bound = model->upper_bound;
+  const double peak = sampled_peak(samples), bound = model->upper_bound;
   for (int n = 1; n <= LOW; n++) samples->rho[n] = peak / EVEN * pow(1e-12, (LOW + 1.0 - n) / LOW);
-  for (int n = 1; n <= EVEN; n++) samples->rho[LOW + n] = peak * n / EVEN;
+  for (int n = 1; n <= EVEN; n++) samples->rho[LOW + n] = peak * ((double)n / EVEN);
   for (int n = 1; n <= HIGH; n++)
     samples->rho[DATA - 1 + n] =
         isfinite(bound) ? peak + (bound - peak) * n / HIGH : peak * pow(1e8, (double)n / HIGH);
