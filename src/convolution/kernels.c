@@ -1,6 +1,12 @@
 #include "convolution/kernels.h"
 
+#include "base/memory.h"
 #include "formula/transform.h"
+#include "mesh/survey.h"
+
+/* Under the Lobatto rule, W * 1 may vary by this part of |W| * 1 on a periodic axis. That is below
+ * the smallest perturbation of a uniform state that the steps follow. */
+static const double LARGEST_RIPPLE = 1e-10;
 
 /* W(x - length * round(x / length)) along the axes that see the nearest image. */
 static Expr wrap(const Mesh *mesh, const Kernels *kernels, Expr kernel) {
@@ -52,11 +58,70 @@ static bool has_kink(const Mesh *mesh, Pool *pool, Expr kernel, const double rea
   return breaks.count > 0;
 }
 
+/* Surveys the kernel on cells as wide as the widest of the mesh. */
+static bool is_narrow(const Mesh *mesh, Pool *pool, Expr kernel, const double reach[]) {
+  Axis axes[MAX_AXES] = {0};
+  for (int a = 0; a < mesh->dimension; a++) {
+    double widest = 0;
+    for (int i = 0; i < mesh->axis[a].cells; i++)
+      widest = fmax(widest, axis_width(&mesh->axis[a], i));
+    Axis *const axis = &axes[a];
+    *axis = (Axis){.cells = 2 * (int)fmax(1, round(reach[a] / widest)),
+                   .length = 2 * reach[a],
+                   .uniform = true};
+    axis->basis = mesh->axis[a].basis;
+    axis->faces = allocate((size_t)axis->cells + 1, sizeof *axis->faces);
+    for (int i = 0; i <= axis->cells; i++) axis->faces[i] = reach[a] * (2.0 * i / axis->cells - 1);
+  }
+  Survey survey = survey_create(pool, 1, &kernel, mesh->dimension, axes);
+  const bool narrow = survey_narrowness(&survey, 0) > 0;
+  survey_destroy(&survey);
+  for (int a = 0; a < mesh->dimension; a++) free(axes[a].faces);
+  return narrow;
+}
+
+/* The Lobatto rule for W * 1 and |W| * 1 at `target`, on a line through it along the axis. */
+static void sum_over_line(const Mesh *mesh, Program *program, int a, double target,
+                          double sums[2]) {
+  const Axis *const axis = &mesh->axis[a];
+  const double *variables[VAR_COUNT] = {NULL};
+  double gaps[MAX_NODES], values[MAX_NODES];
+  variables[VAR_X + a] = gaps;
+  sums[0] = sums[1] = 0;
+  for (int i = 0; i < axis->cells; i++) {
+    for (int s = 0; s < axis->basis.count; s++) gaps[s] = target - axis_node(axis, i, s);
+    program_run(program, axis->basis.count, variables, (double *[]){values});
+    for (int s = 0; s < axis->basis.count; s++) {
+      sums[0] += axis_width(axis, i) * axis->basis.weight[s] * values[s];
+      sums[1] += axis_width(axis, i) * axis->basis.weight[s] * fabs(values[s]);
+    }
+  }
+}
+
+/* Whether the Lobatto rule would exert a force on a uniform state along a periodic axis. */
+static bool makes_ripples(const Mesh *mesh, Program *program, int a) {
+  enum { TARGETS = 7 };
+  const Axis *const axis = &mesh->axis[a];
+  double first[2], sums[2];
+  sum_over_line(mesh, program, a, axis->faces[0], first);
+  for (int n = 1; n <= TARGETS; n++) {
+    const int cell = (int)((int64_t)axis->cells * n / (TARGETS + 1));
+    const double target = axis->faces[cell] + axis_width(axis, cell) * n / (TARGETS + 1);
+    sum_over_line(mesh, program, a, target, sums);
+    if (fabs(sums[0] - first[0]) > LARGEST_RIPPLE * first[1]) return true;
+  }
+  return false;
+}
+
 /* Why the Lobatto rule would lose its order, or NULL. */
 static const char *find_roughness(const Mesh *mesh, const Kernels *kernels, Expr plain,
                                   const Kernel *kernel, const double reach[]) {
   Program *const program = program_create(kernels->pool, 1, &kernel->formula);
   const char *roughness = NULL;
+  bool is_coarse = is_narrow(mesh, kernels->pool, plain, reach);
+  for (int a = 0; a < mesh->dimension; a++)
+    is_coarse = is_coarse || (kernels->nearest_image[a] && makes_ripples(mesh, program, a));
+  if (is_coarse) roughness = "the nodes are too far apart for W";
   for (int a = 0; a < mesh->dimension; a++) {
     const double width = mesh->axis[a].length / mesh->axis[a].cells;
     double seam[MAX_AXES] = {0};
