@@ -1,53 +1,66 @@
 #include "dg/confinement.h"
 
 #include "base/memory.h"
+#include "dg/node_value.h"
 #include "mesh/sampler.h"
+
+/* Below this part of the largest |V| in the cells at the seam, a jump is rounding. */
+static const double LEAST_SEAM_JUMP = 1e-9;
 
 static size_t cell_number(const Layout *layout, int i, int j) {
   return (size_t)(j + layout->ghost_rows) * layout->slots + i + 1;
 }
 
-/* V may be undefined on a face and yet have a limit from inside the cell, as sin(x)/x has. */
-static double limit_from_inside(const Mesh *mesh, Program *program, const Cell *cell, int node) {
-  double values[2];
-  for (int n = 0; n < 2; n++) {
-    double point[VAR_COUNT] = {0};
-    cell_position(mesh, cell, node, point);
-    for (int a = 0; a < mesh->dimension; a++) {
-      const double inward = (cell->lower[a] + cell->upper[a]) / 2 - point[a];
-      point[a] += (n ? 1e-11 : 1e-8) * (inward != 0 ? inward : cell->upper[a] - point[a]);
-    }
-    values[n] = program_value(program, point);
-  }
-  return fabs(values[0] - values[1]) <= 1e-3 * (1 + fabs(values[1])) ? values[1] : NAN;
-}
-
 /* Returns whether V is finite throughout the cell. */
-static bool mend_cell(const Mesh *mesh, Program *program, const Cell *cell, double *field) {
+static bool mend_cell(const Mesh *mesh, NodeValues *potential, const Cell *cell, double *field) {
   double values[MAX_CELL_NODES];
   bool is_finite = true;
   cell_read(mesh, cell, field, values);
-  for (int p = 0; is_finite && p < mesh->layout.cell_nodes; p++) {
-    if (!isfinite(values[p])) values[p] = limit_from_inside(mesh, program, cell, p);
-    is_finite = isfinite(values[p]);
-  }
+  node_values_mend(potential, cell, values);
+  for (int p = 0; p < mesh->layout.cell_nodes; p++) is_finite &= isfinite(values[p]) != 0;
   if (!is_finite) memset(values, 0, sizeof values);
   cell_write(mesh, cell, values, field);
   return is_finite;
+}
+
+/* Compares the owned nodes on the lower end of a periodic axis with the ghosts across the seam. */
+static double find_seam_jump(const Mesh *mesh, const Confinement *confinement, const double *field,
+                             int axis) {
+  const Layout *const layout = &mesh->layout;
+  int stride = 1;
+  for (int a = 0; a < axis; a++) stride *= layout->nodes[a];
+  double jump = 0, size = 0;
+  for (int n = 0; n < mesh_owned_cells(mesh); n++) {
+    const Cell cell = mesh_cell(mesh, n);
+    const Cell ghost = mesh_cell_at(mesh, cell.local[0] - (axis == 0), cell.local[1] - (axis == 1));
+    if (cell.global[axis] > 0 ||
+        confinement_is_closed(confinement, mesh, cell.local[0], cell.local[1]) ||
+        confinement_is_closed(confinement, mesh, ghost.local[0], ghost.local[1]))
+      continue;
+    double inside[MAX_CELL_NODES], outside[MAX_CELL_NODES];
+    cell_read(mesh, &cell, field, inside);
+    cell_read(mesh, &ghost, field, outside);
+    for (int p = 0; p < layout->cell_nodes; p++) {
+      size = fmax(size, fabs(inside[p]));
+      if (p / stride % layout->nodes[axis] == 0)
+        jump = fmax(jump, fabs(outside[p + mesh->degree * stride] - inside[p]));
+    }
+  }
+  return jump > LEAST_SEAM_JUMP * size ? jump : 0;
 }
 
 static void sample_species(const Mesh *mesh, const Model *model, int a, Confinement *confinement) {
   const Layout *const layout = &mesh->layout;
   double *const field = confinement->values + a * layout->size;
   sample_once(mesh, model->pool, 1, &model->species[a].confinement, 0, NULL, field);
-  Program *const program = program_create(model->pool, 1, &model->species[a].confinement);
+  NodeValues potential = node_values_create(mesh, model->pool, model->species[a].confinement);
   for (int j = -layout->ghost_rows; j < layout->cells[1] + layout->ghost_rows; j++)
     for (int i = -1; i < layout->slots - 1; i++) {
       const Cell cell = mesh_cell_at(mesh, i, j);
-      if (!mend_cell(mesh, program, &cell, field))
+      if (!mend_cell(mesh, &potential, &cell, field))
         confinement->closed[cell_number(layout, i, j)] = true;
     }
-  program_destroy(program);
+  node_values_destroy(&potential);
 }
 
 PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinement *confinement) {
@@ -63,6 +76,13 @@ PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinem
       confinement->closed_count += confinement->closed[cell_number(layout, i, j)];
   PetscCallMPI(
       MPI_Allreduce(MPI_IN_PLACE, &confinement->closed_count, 1, MPI_INT64_T, MPI_SUM, mesh->comm));
+  for (int a = 0; confinement->values && a < model->count; a++)
+    for (int axis = 0; axis < mesh->dimension; axis++)
+      if (mesh->axis[axis].periodic)
+        confinement->seam_jump[a][axis] =
+            find_seam_jump(mesh, confinement, confinement->values + a * layout->size, axis);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, confinement->seam_jump, MAX_SPECIES * MAX_AXES,
+                             MPI_DOUBLE, MPI_MAX, mesh->comm));
   return PETSC_SUCCESS;
 }
 

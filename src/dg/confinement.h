@@ -7,9 +7,14 @@ typedef struct {
   double *values;       /* one field per species, 0 in closed cells; NULL if every V is 0 */
   bool *closed;         /* per local cell, ghosts included; see confinement_is_closed */
   int64_t closed_count; /* over the whole mesh */
+  /* By species and periodic axis: the largest jump of V across the seam, or 0 if there is none. It
+   * is no force, so V drives a current around the axis. */
+  double seam_jump[MAX_SPECIES][MAX_AXES];
 } Confinement;
 
-/* Collective. A cell in which some V is infinite or undefined is closed: it acts as a wall. */
+/* Collective. Each side of a jump on a face takes its own limit, and an integrable singularity at a
+ * node gets a finite value. A cell in which some V is otherwise infinite or undefined is closed: it
+ * acts as a wall. */
 PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinement *confinement);
 void confinement_destroy(Confinement *confinement);
 
