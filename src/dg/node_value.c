@@ -189,7 +189,7 @@ void node_values_mend(NodeValues *potential, const Cell *cell, double values[]) 
     box.lower[a] = cell->lower[a] - axis_inset(&mesh->axis[a], cell->global[a]);
     box.upper[a] = cell->upper[a] + axis_inset(&mesh->axis[a], cell->global[a]);
   }
-  const unsigned found = features_in(&potential->features, &box);
+  const unsigned found = features_near(&potential->features, &box);
   double size = 0;
   for (int p = 0; p < mesh->layout.cell_nodes; p++)
     if (isfinite(values[p])) size = fmax(size, fabs(values[p]));

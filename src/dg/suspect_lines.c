@@ -131,7 +131,7 @@ static bool fits_smooth_potential(SuspectLines *suspects, const Cell *cell) {
   SuspectLine point = whole_cell(mesh, cell, 0);
   double values[MAX_CELL_NODES], seen = 0, truth[2];
   const double *variables[VAR_COUNT] = {NULL};
-  if (features_in(&suspects->force[0].features, &point.line.box) & FEATURE_STEEP) return false;
+  if (features_near(&suspects->force[0].features, &point.line.box) & FEATURE_STEEP) return false;
   for (int a = 0; a < mesh->dimension; a++) {
     place_line(mesh, &point, a, cell->lower[a] + TEST_FRACTION * (cell->upper[a] - cell->lower[a]));
     variables[VAR_X + a] = &point.line.box.lower[a];

@@ -85,6 +85,7 @@ void features_destroy(Features *features) {
 
 void features_set_variable(Features *features, int variable, double value) {
   features->variables[variable] = interval_point(value);
+  features->neighbourhood = (Box){0};
   for (int k = 0; k < features->switches.count; k++)
     program_set_uniform(features->switches.programs[k], variable, value);
 }
@@ -107,6 +108,23 @@ static unsigned features_above(Features *features, const Box *box, double neglig
 
 unsigned features_in(Features *features, const Box *box) {
   return features_above(features, box, fmax(features->negligible, DBL_MIN));
+}
+
+/* The neighbourhood depends on the box alone, so the answer does not depend on earlier calls. */
+unsigned features_near(Features *features, const Box *box) {
+  enum { DOUBLINGS = 4 }; /* it is 8 to 16 boxes wide */
+  Box around = {0};
+  bool is_known = true;
+  for (int a = 0; a < features->switches.dimension; a++) {
+    const double side = ldexp(1, ilogb(box->upper[a] - box->lower[a]) + DOUBLINGS);
+    around.lower[a] = side * floor(box->lower[a] / side);
+    around.upper[a] = side * ceil(box->upper[a] / side);
+    is_known &= around.lower[a] == features->neighbourhood.lower[a] &&
+                around.upper[a] == features->neighbourhood.upper[a];
+  }
+  if (!is_known) features->neighbourhood_is_clear = !features_in(features, &around);
+  features->neighbourhood = around;
+  return features->neighbourhood_is_clear ? 0 : features_in(features, box);
 }
 
 typedef struct {

@@ -14,6 +14,8 @@ typedef struct {
   Switches switches;
   Interval variables[VAR_COUNT];
   double negligible; /* terms with a smaller effect on the formula are ignored */
+  Box neighbourhood; /* the last that features_near has bounded; empty if that is out of date */
+  bool neighbourhood_is_clear;
 } Features;
 
 Features features_create(Pool *pool, Expr formula, int dimension);
@@ -24,6 +26,8 @@ void features_set_variable(Features *features, int variable, double value);
 enum { FEATURE_STEEP = 1, FEATURE_SWITCH = 2 };
 /* The kinds of feature that may lie in the closed box. */
 unsigned features_in(Features *features, const Box *box);
+/* The same, but faster for many boxes that lie side by side. */
+unsigned features_near(Features *features, const Box *box);
 
 enum { MAX_CUTS = 192 };
 

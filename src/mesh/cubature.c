@@ -288,7 +288,7 @@ bool cubature_moments(Cubature *cubature, const Box *cell, double moments[]) {
   for (int a = 0; a < cubature->dimension; a++)
     holds_origin &= cell->lower[a] <= 0 && cell->upper[a] >= 0;
   cubature->gave_up = false;
-  const unsigned found = features_in(&cubature->features, cell);
+  const unsigned found = features_near(&cubature->features, cell);
   const bool is_cut =
       (found & FEATURE_SWITCH) || switches_touch(&cubature->features.switches, cell);
   if (!holds_origin && !found && tensor_rules_agree(cubature, moments)) return is_cut;
