@@ -10,7 +10,9 @@ from harness import BUILD, shell
 
 def walk(formula, end, cause, start=0):
     """The starts and the ends of the steps with this cause, and the source at their ends."""
-    rows = csv.DictReader(shell(f"{BUILD}/tests/unit/check_events '{formula}' {start} {end}").splitlines())
+    rows = csv.DictReader(
+        shell(f"{BUILD}/tests/unit/check_events '{formula}' {start} {end}").splitlines()
+    )
     rows = [row for row in rows if row["cause"] == cause]
     return [np.array([float(row[name]) for row in rows]) for name in ("start", "end", "source")]
 

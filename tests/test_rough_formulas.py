@@ -75,7 +75,7 @@ def test_a_narrow_source_acts_where_it_is(solver):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_narrow_source_may_multiply_the_density(solver, ranks):
-    """The growth rate is the lowest eigenvalue of a thin well, k^2 with k (tanh ka + tanh kb) = 1."""
+    """The growth rate is that of a thin well, k^2 with k (tanh ka + tanh kb) = 1."""
     run = solver.run(f"{LINE} -source 100*(abs(x-0.51)<0.005)*rho -t_end 2", ranks)
     k = 1.0
     for _ in range(50):
