@@ -109,12 +109,13 @@ static void prevent_overshoot(const Interpolant *interpolant) {
 Interpolant *interpolant_create(Grid grid) {
   Interpolant *const interpolant = allocate(1, sizeof *interpolant);
   *interpolant = (Interpolant){grid, {grid.values}};
-  for (int a = 0; a < grid.dimension; a++)
-    for (int lower = 0; lower < 1 << a; lower++) {
-      double *const slopes = allocate(grid.size, sizeof(double));
-      differentiate(&grid, a, interpolant->derivative[lower], slopes);
-      interpolant->derivative[lower | 1 << a] = slopes;
-    }
+  for (int axes = 1; axes < LENGTH(interpolant->derivative); axes++)
+    interpolant->derivative[axes] =
+        allocate(axes < 1 << grid.dimension ? grid.size : 0, sizeof(double));
+  for (int a = 0; a < grid.dimension && a < MAX_AXES; a++)
+    for (int lower = 0; lower < 1 << a; lower++)
+      differentiate(&grid, a, interpolant->derivative[lower],
+                    interpolant->derivative[lower | 1 << a]);
   prevent_overshoot(interpolant);
   return interpolant;
 }

@@ -53,7 +53,8 @@ static Expr call_slope(Pool *pool, Term call) {
 
 static Expr table_derivative(Pool *pool, Term call, const Expr slope[3]) {
   Expr sum = EXPR_ZERO;
-  for (int a = 0; a < call.function->table->grid.dimension; a++) {
+  for (int a = 0; a < MAX_AXES; a++) {
+    if (slope[a] == EXPR_ZERO) continue;
     const Expr partial =
         expr_call(pool, call.function, (int)call.value + order_along(a), call.operand);
     sum = expr_add(pool, sum, expr_multiply(pool, partial, slope[a]));
