@@ -148,7 +148,7 @@ lint: $(BUILD)/venv/has-lint
 	$(PYTHON) -m ruff check tools tests
 	$(PYTHON) -m ruff format --check tools tests
 	$(PYTHON) -m mypy --config-file tools/pyproject.toml tools/dgflow tools/bench \
-	  tools/packaging/hooks.py
+	  tools/gallery.py tools/packaging/hooks.py
 
 DESTINATION = $(DESTDIR)$(PREFIX)
 install: all

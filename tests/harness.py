@@ -1,8 +1,10 @@
 """Runs the program as a user would. Options are one string, split as a shell would split it."""
 
 import os
+import re
 import shlex
 import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,6 +71,17 @@ def shell(command, **how):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def run_blocks(text):
+    """Runs the shell and Python blocks of a page."""
+    path = f"{BUILD}:{Path(sys.executable).parent}:{os.environ['PATH']}"
+    for language, block in re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", text):
+        Path("block").write_text(block)
+        shell(
+            f"{sys.executable if language == 'python' else 'bash -e'} block",
+            env=os.environ | {"PATH": path},
+        )
 
 
 def distance(a, b):

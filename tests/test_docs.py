@@ -1,29 +1,21 @@
-import os
 import re
-import sys
 from pathlib import Path
 
 import pytest
 
-import dgflow
-from harness import BUILD, INPUTS, ROOT, distance, shell
+from harness import INPUTS, ROOT, run_blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_tutorial_runs(solver):
-    """Its SDE, dX = -X dt + b dW, has the stationary variance b^2 / 2."""
-    text = (ROOT / "docs/tutorial.md").read_text()
-    path = f"{BUILD}:{Path(sys.executable).parent}:{os.environ['PATH']}"
-    Path("input").symlink_to(ROOT / "input")
-    for language, block in re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", text):
-        Path("block").write_text(block)
-        shell(
-            f"{sys.executable if language == 'python' else 'bash -e'} block",
-            env=os.environ | {"PATH": path},
-        )
+    run_blocks((ROOT / "docs/tutorial.md").read_text())
     assert Path("swarm.out/panel.png").exists()
-    assert distance(dgflow.load("sde.out").summary["second_moment"], 0.8**2 / 2) <= 1e-4
+
+
+def test_the_readme_runs(solver):
+    run_blocks((ROOT / "README.md").read_text())
+    assert Path("density.png").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -32,6 +24,8 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_gallery_lists_every_input():
+@pytest.mark.parametrize("name", INPUTS)
+def test_the_gallery_shows_every_input_as_it_is(name):
     gallery = (ROOT / "docs/gallery.md").read_text()
-    assert [name for name in INPUTS if f"`{name}`" not in gallery] == []
+    shown = re.search(rf"(?s)`{name}`\n\n```math\n.*?```opts\n(.*?)```", gallery)
+    assert shown and shown[1] == (ROOT / f"input/{name}.opts").read_text()

@@ -89,7 +89,7 @@ def test_the_sdist_holds_all_sources_and_nothing_built(tmp_path):
 def test_one_pip_install_builds_everything(solver, tmp_path, source):
     package = {"checkout": ROOT, "git": f"git+file://{ROOT}"}.get(source) or build_sdist(tmp_path)
     shell(f"{sys.executable} -m venv env")
-    shell(f"env -u DGFLOW_BUILD -u PYTHONPATH -u MAKEFLAGS env/bin/pip install -q {package}")
+    shell(f"env -u DGFLOW_BUILD -u PYTHONPATH env/bin/pip install -q {package}")
     check_pip_installation(tmp_path / "env", "env/bin/python")
 
 

@@ -21,11 +21,17 @@ TABLES = {
 }
 # Rows that carry the rounding error of the paper's own reference.
 DIFFERING = {"kernel_smooth": {("3", "640"), ("4", "320")}, "kernel_hat": {("4", "320")}}
-EXPLANATION = """
+EXPLANATIONS = {
+    "kernel_smooth": """
 The rows that differ have errors as small as the rounding error of a reference on 1280 cells, where
-two derivatives magnify the rounding of W*rho by 10^8. With the smooth kernel, the paper's Linf is
-off ours by the same 6e-8 in every fine row, so its reference is off by that much at the centre. Our
-reference agrees with an independent run of degree 7 to {:.0e} in L1 and {:.0e} in Linf."""
+two derivatives magnify the rounding of W*rho by 10^8. The paper's Linf is off ours by the same 6e-8
+in every fine row, so its reference is off by that much at the centre.""",
+    "kernel_hat": """
+The row that differs is at the rounding error of the reference, as with the smooth kernel.""",
+}
+AGREEMENT = (
+    "Our reference agrees with an independent run of degree 7 to {:.0e} in L1 and {:.0e} in Linf."
+)
 with (DATA / "paper_tables.csv").open() as file:
     ROWS = list(csv.DictReader(file))
 
@@ -86,5 +92,5 @@ def test_whole_table(solver, section, table):
     assert differing <= DIFFERING.get(table, set())
     if differing:
         own = error_of_reference(solver, name)
-        section.lines.append(EXPLANATION.format(own[0], own[2]))
+        section.lines += [EXPLANATIONS[table], AGREEMENT.format(own[0], own[2])]
         assert np.all(own <= 0.1 * ours.min(axis=0))

@@ -44,6 +44,8 @@ def history_figure(run: Run, window: tuple[float, float] | None) -> Figure:
     if has_energy:
         draw.draw_energy(axes[1], run.history)
         draw.draw_decay(axes[2], run.history, window)
+    for panel in axes:
+        panel.ticklabel_format(axis="x", scilimits=(-2, 4))
     return figure
 
 

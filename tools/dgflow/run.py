@@ -74,7 +74,7 @@ class Run:
 
         from dgflow.draw import draw_overview
 
-        figure = pyplot.figure(layout="constrained")
+        figure = pyplot.figure(layout="compressed")
         draw_overview(figure, self.snapshots(at_most=6) or [self.final])
         if path:
             figure.savefig(path)

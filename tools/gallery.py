@@ -1,0 +1,40 @@
+"""Runs the shipped inputs and draws the pictures of docs/gallery.md."""
+
+import argparse
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import dgflow
+from dgflow.draw import draw_overview
+
+ROOT = Path(__file__).resolve().parent.parent
+FOR_CLUSTERS = {"pks_large"}
+# These settle long before their end, so they are shown at times that grow geometrically.
+SETTLING = ("attraction", "boson", "compact", "fermion", "porous", "saturation", "superlinear_sub")
+SETTLING_SNAPSHOTS = (0, 2, 8, 32, 256)
+PKS_SNAPSHOTS = (0, 4, 20)  # the second has the highest peak
+
+
+def draw_example(name: str) -> None:
+    shown = (
+        SETTLING_SNAPSHOTS if name.startswith(SETTLING) else PKS_SNAPSHOTS if name == "pks" else ()
+    )
+    run = dgflow.solve(ROOT / f"input/{name}.opts", snapshots=max(shown, default=None))
+    chosen = [run.snapshot(index) for index in shown]
+    figure = Figure(layout="compressed")
+    draw_overview(figure, chosen or run.snapshots(at_most=5))
+    figure.savefig(ROOT / f"docs/gallery/{name}.png", dpi=70, metadata={"Software": None})
+    print(name, run)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="default: all that one core can run")
+    shipped = {path.stem for path in ROOT.glob("input/*.opts")}
+    for name in parser.parse_args().names or sorted(shipped - FOR_CLUSTERS):
+        draw_example(name)
+
+
+if __name__ == "__main__":
+    main()
