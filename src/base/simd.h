@@ -84,7 +84,9 @@ INLINE Simd simd_abs(Simd a) {
 }
 
 INLINE bool simd_any(Mask mask) {
-#if defined(X86) && LANES < 8
+#if defined(X86) && LANES == 8
+  return _mm512_test_epi64_mask((__m512i)mask, (__m512i)mask) != 0;
+#elif defined(X86)
   return X86(movemask)((Simd)mask) != 0;
 #else
   int64_t any = 0;

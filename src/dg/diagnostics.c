@@ -9,7 +9,7 @@ Diagnostics diagnostics_create(Operator *op, const double *confinement) {
   Expr exact[MAX_SPECIES], potential[MAX_SPECIES], radius = EXPR_ZERO;
   for (int a = 0; a < model->count; a++) {
     exact[a] = model->species[a].exact;
-    potential[a] = model_guarded_potential(model, a);
+    potential[a] = op->formulas[a].potential;
   }
   for (int axis = 0; axis < model->dimension; axis++)
     radius = expr_add(pool, radius, expr_power(pool, expr_variable(pool, VAR_X + axis), 2));
@@ -68,8 +68,7 @@ static void add_errors(const Operator *op, int a, const double *rho, double *exa
                        Totals *totals) {
   const Layout *const layout = &op->mesh->layout;
   for (size_t n = 0; n < layout->size; n++) exact[n] = fabs(exact[n] - rho[n]);
-  const SurveyTally found =
-      op->kernels->survey(&op->plan, &(Survey){.after = exact, .before = exact});
+  const FieldNorms found = op->kernels->norms(&op->plan, 0, exact, NULL, NULL);
   totals->sum.error[a] = found.mass;
   totals->largest.error[a] = found.largest;
   for (int j = 0; j < layout->cells[1]; j++) {
@@ -81,16 +80,16 @@ static void add_errors(const Operator *op, int a, const double *rho, double *exa
 /* This evaluation advances nothing, so it is not counted among the right-hand sides. */
 static PetscErrorCode find_dissipation(Operator *op, double time, double *state,
                                        const double *potential, double *scratch, double *result) {
-  StageTally tally = {0};
+  StageReport report = {0};
   const Stage stage = {.in = state,
                        .base = state,
                        .out = scratch,
                        .potential = {.now = potential},
                        .as_slope = true,
                        .measure = true};
-  PetscCall(operator_stage(op, time, stage, &tally));
+  PetscCall(operator_stage(op, time, stage, &report));
   op->evaluations--;
-  *result = tally.dissipation;
+  *result = report.dissipation;
   return PETSC_SUCCESS;
 }
 
@@ -138,8 +137,7 @@ PetscErrorCode diagnostics_measure(const Diagnostics *diagnostics, double time, 
   if (model_has_exact(op->model)) sampler_fields(&diagnostics->exact, time, NULL, scratch);
   for (int a = 0; a < op->model->count; a++) {
     const double *const rho = state + a * mesh->layout.size;
-    const SurveyTally found =
-        op->kernels->survey(&op->plan, &(Survey){.after = rho, .before = rho});
+    const FieldNorms found = op->kernels->norms(&op->plan, 0, rho, NULL, NULL);
     totals.sum.mass[a] = found.mass;
     totals.largest.density[a] = found.largest;
     totals.largest.negated_density[a] = -found.least;

@@ -1,5 +1,5 @@
-/* The vector kernels: one fused stage of the scheme, and the sums that step control needs. They
- * know nothing of MPI; the ghost cells of their inputs are already filled. */
+/* The vector kernels of one fused stage of the scheme. They know nothing of MPI; the ghost cells of
+ * their inputs are already filled. */
 #pragma once
 #include "formula/program.h"
 #include "mesh/basis.h"
@@ -28,30 +28,37 @@ typedef struct {
   struct {
     int f, g;        /* a result, or IS_DENSITY */
     bool local_flux; /* see FLUX_LOCAL */
-    double ratio;    /* see Species.vacuum_ratio */
   } roles[MAX_SPECIES];
 
-  double lower, upper; /* the limiter's bounds; infinite where there is none */
-  double *open;        /* per cell, see stage_open_row: 1, or 0 for walls */
-  bool is_uniform;
+  double penalty;      /* the factor c of the face flux c k (k + 1) {f} [xi] / h; 0 in the paper */
+  double lower, upper; /* the bounds of the densities; infinite where there is none */
+  bool is_uniform;     /* all cells are equal */
+
+  /* These hold 1 or 0 for every cell, at layout_cell. */
+  double *open;                          /* 0 for walls */
+  double *smooth[MAX_SPECIES];           /* the cell is advanced by the DG scheme */
+  double *joined[MAX_SPECIES][MAX_AXES]; /* so is its upper face along this axis */
+  /* NULL in the paper's scheme, which limits every stage. The hybrid scheme instead puts a smooth
+   * cell that leaves its bounds back to `base`, and notes it here. */
+  double *strayed[MAX_SPECIES];
+  double *error_weight[MAX_SPECIES]; /* of each cell in the error of a step; NULL stands for 1 */
+
   double *scratch, *traces;
 } StagePlan;
 
-/* Fills in what depends on the mesh alone, with all cells closed; `pointwise` and `result_count`
- * must be set. */
+/* Fills in what depends on the mesh alone, with all cells closed; `species`, `pointwise` and
+ * `result_count` must be set. */
 void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *metrics,
                          const Basis *basis);
 void stage_plan_destroy(StagePlan *plan);
 
-/* Indexed by slot. */
-static inline double *stage_open_row(const StagePlan *plan, int j) {
-  return plan->open + (size_t)(j + plan->layout.ghost_rows) * plan->layout.slots;
-}
+enum { POTENTIAL_MEMORY = 2 };
 
-/* V + W*rho = now + extrapolation * (now - earlier), one field per species. */
+/* V + W*rho = now + the sum of weight[n] (past[n] - now), one field per species. */
 typedef struct {
-  const double *now, *earlier; /* NULL stands for no potential, and for no extrapolation */
-  double extrapolation;
+  const double *now;                    /* NULL if there is no potential */
+  const double *past[POTENTIAL_MEMORY]; /* all NULL, or none */
+  double weight[POTENTIAL_MEMORY];
 } PotentialView;
 
 /* With L the right-hand side of the scheme, a stage is the paper's limited Euler step in a convex
@@ -73,61 +80,28 @@ typedef struct {
 
   PotentialView potential;
   const double *drift, *source; /* NULL, or fields [species][axis] and [species] */
+  const double *two_point;      /* NULL, or the rate that the two-point fluxes add */
 
-  /* If positive: velocities are capped at what the positivity bound allows for a step this long.
-   * The cap keeps the sign of u, and with it the entropy inequality and the steady states. */
-  double capped_for;
-  /* Store (limit(in + dt L) - in) / dt, the rate under the limiter, which is L(in) if dt = 0. A
-   * mean that is out of bounds is kept. */
-  bool as_slope;
-  bool measure; /* also find `positivity_rate` and `dissipation` */
+  bool as_slope; /* store L(in) itself */
+  bool measure;  /* also find `positivity_rate` and `dissipation` */
 } Stage;
 
 /* What a stage saw on this rank. The kernel adds to it. */
 typedef struct {
-  double added[MAX_SPECIES]; /* mass made by raising negative means, less that cut from the top */
-  double repaired;           /* the same without signs, over all species */
-  double withheld;           /* a bound on the flux that the cap held back, over all faces */
-  double dissipation;        /* the integral of f |u|^2 */
-  double positivity_rate;    /* cell means stay in bounds for dt <= 1 / positivity_rate */
+  double repaired;        /* the mass made by raising negative means, plus that cut from the top */
+  double dissipation;     /* the integral of f |u|^2 */
+  double positivity_rate; /* cell means stay in bounds for dt <= 1 / positivity_rate */
   bool limited, not_finite;
   int troubled[MAX_AXES]; /* the first cell that is not finite, or else the last one repaired */
-} StageTally;
-
-/* One pass over a step from `before` to `after`, for one species. */
-typedef struct {
-  const double *after, *before;
-  const double *extra[2]; /* both given or both NULL */
-  double change_weight, extra_weight[2];
-  bool extras_are_states; /* then `before` is subtracted from each */
-} Survey;
-
-typedef struct {
-  double mass;
-  double change; /* the L1 norm of after - before */
-  double error;  /* that of change_weight (after - before) + sum extra_weight extra */
-  double least, largest, largest_mean, heaviest_cell;
-} SurveyTally;
+} StageReport;
 
 typedef struct {
   /* Rows first <= j < end. */
   void (*stage[MAX_AXES][MAX_DEGREE])(const StagePlan *plan, const Stage *stage, int first, int end,
-                                      StageTally *tally);
+                                      StageReport *report);
 } StageKernels;
 
-typedef struct {
-  SurveyTally (*survey)(const StagePlan *plan, const Survey *survey);
-  /* The integral over owned row j of a * b (or a, if b is NULL); both point at the row. */
-  double (*integrate_row)(const StagePlan *plan, int j, const double *a, const double *b);
-  /* The largest value * sum_axes 1/h^2 over the open cells of owned row j. */
-  double (*stiffest_in_row)(const StagePlan *plan, int j, const double *values);
-  /* out = a + factor * b for whole states, clipped to the limiter's bounds. */
-  void (*add_clipped)(const StagePlan *plan, const double *a, double factor, const double *b,
-                      double *out);
-} FieldKernels;
-
 ISA_DECLARE(StageKernels, stage_kernels);
-ISA_DECLARE(FieldKernels, field_kernels);
 
 /* Scratch: two rows of every result, and per species three sets of faces with two values each. */
 static inline size_t stage_face_size(const Layout *layout) {

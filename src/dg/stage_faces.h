@@ -32,59 +32,52 @@ INLINE size_t x_face(const Layout *layout, int s, size_t slot) {
   return (size_t)s * (layout->slots + LANES) + LANES + slot;
 }
 
-INLINE Mask open_faces(const double *minus, const double *plus) {
-  return (Mask)(simd_load(minus) * simd_load(plus) > 0);
+INLINE Mask is_set(const double *flags) {
+  return (Mask)(simd_load(flags) > 0);
 }
 
 INLINE void solve_x_faces(Shape shape, Variant variant, FaceWork *work, const RowView *row, int j,
                           Faces faces) {
   const StagePlan *const plan = work->plan;
-  const Metrics *const metrics = plan->metrics;
-  const double *const open = stage_open_row(plan, j), *const inverse = metrics->inverse_width[0];
+  const double *const joined = plan->joined[work->species][0] + layout_cell(&plan->layout, -1, j);
+  const double *const inverse = plan->metrics->inverse_width[0];
   const size_t slots = plan->layout.slots, cell_nodes = (size_t)shape.nx * shape.ny;
   const size_t pitch = slots + LANES;
   for (int s = 0; s < shape.ny; s++) {
     const size_t line = (size_t)s * shape.nx * LANES;
-    const double area = metrics->width[1][j + plan->layout.ghost_rows] * plan->lift *
-                        metrics->node_weight[(size_t)s * shape.nx];
     for (size_t slot = 0; slot < slots; slot += LANES)
       store_trace(variant, plan->traces + slot, pitch,
                   find_trace(shape.nx, variant, work->gradient, row, 0, slot * cell_nodes + line,
                              LANES, simd_load(inverse + slot), 0));
     for (size_t slot = 0; slot < slots; slot += LANES) {
       const size_t face = x_face(&plan->layout, s, slot);
-      solve_face(variant, work, 0,
+      solve_face(variant, work,
                  find_trace(shape.nx, variant, work->gradient, row, 0, slot * cell_nodes + line,
                             LANES, simd_load(inverse + slot), 1),
                  load_trace(variant, plan->traces + slot + 1, pitch, simd_load(inverse + slot + 1)),
-                 open_faces(open + slot, open + slot + 1),
-                 simd_where((Mask)(simd_load(metrics->owned_width + slot) > 0), simd_splat(area)),
-                 faces.jump + face, faces.flux + face);
+                 is_set(joined + slot), faces.jump + face, faces.flux + face);
     }
   }
 }
 
-/* The faces between rows j and j + 1; node r of a block is entry slot * nx + r * LANES. `counted`
- * is 1, or 0 if these faces are summed in another sweep. */
+/* The faces between rows j and j + 1; node r of a block is entry slot * nx + r * LANES. */
 INLINE void solve_y_faces(Shape shape, Variant variant, FaceWork *work, const RowView *below,
-                          const RowView *above, int j, double counted, Faces faces) {
+                          const RowView *above, int j, Faces faces) {
   const StagePlan *const plan = work->plan;
   const Metrics *const metrics = plan->metrics;
-  const double *const open_below = stage_open_row(plan, j),
-                      *open_above = stage_open_row(plan, j + 1);
+  const double *const joined = plan->joined[work->species][1] + layout_cell(&plan->layout, -1, j);
   const Simd inverse_below = simd_splat(metrics->inverse_width[1][j + 1]);
   const Simd inverse_above = simd_splat(metrics->inverse_width[1][j + 2]);
   const int stride = shape.nx * LANES;
   for (size_t slot = 0; slot < (size_t)plan->layout.slots; slot += LANES) {
-    const Mask open = open_faces(open_below + slot, open_above + slot);
-    const Simd width = counted * plan->lift * simd_load(metrics->owned_width + slot);
+    const Mask open = is_set(joined + slot);
     for (size_t r = 0; r < (size_t)shape.nx; r++) {
       const size_t at = slot * shape.nx * shape.ny + r * LANES, face = slot * shape.nx + r * LANES;
       solve_face(
-          variant, work, 1,
+          variant, work,
           find_trace(shape.ny, variant, work->gradient, below, 1, at, stride, inverse_below, 1),
           find_trace(shape.ny, variant, work->gradient, above, 1, at, stride, inverse_above, 0),
-          open, width * metrics->node_weight[r], faces.jump + face, faces.flux + face);
+          open, faces.jump + face, faces.flux + face);
     }
   }
 }

@@ -76,22 +76,17 @@ INLINE void load_line(int n, const double *from, int stride, Simd x[]) {
   for (int r = 0; r < n; r++) x[r] = simd_load(from + (ptrdiff_t)r * stride);
 }
 
-INLINE Simd cap_speed(Simd u, Simd cap) {
-  return simd_min(cap, simd_max(-cap, u));
-}
-
 /* The options of a stage that the inner loops test. Where they are literals, the tests vanish. */
 typedef struct {
   /* Equal cells, no drift, no local flux and nothing to measure. The lines are then worked out for
    * h = 1, and scaled once at the end. */
-  bool is_lean;
+  bool is_uniform;
   bool is_linear; /* f = g = rho, and no upper bound */
-  bool is_capped;
 } Variant;
 
 /* 1 / h as the lines see it. */
 INLINE Simd line_scale(Variant variant, Simd inverse_width) {
-  return variant.is_lean ? simd_splat(1) : inverse_width;
+  return variant.is_uniform ? simd_splat(1) : inverse_width;
 }
 
 /* One side of a face. `u` lacks the lifted jump. */
@@ -111,22 +106,23 @@ INLINE Trace find_trace(int n, Variant variant, const LaneMatrix *gradient, cons
   Trace trace = {xi[side ? n - 1 : 0], slope[side] * scale, rho, rho, rho, scale};
   if (!variant.is_linear) trace.f = simd_load(row->f + node);
   if (!variant.is_linear) trace.g = simd_load(row->g + node);
-  if (!variant.is_lean && row->drift[axis]) trace.u -= simd_load(row->drift[axis] + node);
+  if (!variant.is_uniform && row->drift[axis]) trace.u -= simd_load(row->drift[axis] + node);
   return trace;
 }
 
 /* Running sums of one species, one per lane. */
 typedef struct {
-  Simd withheld, dissipation, speed;
+  Simd dissipation, speed;
 } LaneSums;
 
 /* What the face loops share. */
 typedef struct {
   const StagePlan *plan;
   const LaneMatrix *gradient, *divergence;
+  int species;
   Simd half_lift;
-  double courant[MAX_AXES]; /* |u| is capped at courant * h, both as the lines see them */
-  double unit[MAX_AXES];    /* of u as the lines see it */
+  Simd penalty;          /* per unit of the lifted jump */
+  double unit[MAX_AXES]; /* of u as the lines see it */
   bool local_flux, measure;
   LaneSums sums;
 } FaceWork;
@@ -136,37 +132,28 @@ INLINE Simd smallest_sound_constant(const Trace *side, double upper) {
   return simd_where((Mask)(room > 0), side->f / room);
 }
 
-/* F^ = ((f u)^- + (f u)^+ + alpha (g^+ - g^-)) / 2, with alpha = max |u|. It is grouped so that
- * rounding cannot draw mass out of an empty cell. `area` is the weight of the face node, and 0 if
- * another rank counts it. */
-INLINE void solve_face(Variant variant, FaceWork *work, int axis, Trace minus, Trace plus,
-                       Mask open, Simd area, double *jump_out, double *flux_out) {
+/* F^ = ((f u)^- + (f u)^+ + alpha (g^+ - g^-)) / 2 + sigma {f} [xi], with alpha = max |u|. It is
+ * grouped so that without the penalty sigma, rounding cannot draw mass out of an empty cell. */
+INLINE void solve_face(Variant variant, FaceWork *work, Trace minus, Trace plus, Mask open,
+                       double *jump_out, double *flux_out) {
   const Simd jump = simd_where(open, work->half_lift * (plus.xi - minus.xi));
-  Simd u_minus = minus.u + jump * minus.inverse_width, u_plus = plus.u + jump * plus.inverse_width;
-  Simd alpha = simd_max(simd_abs(u_minus), simd_abs(u_plus));
-  if (variant.is_capped || !variant.is_lean) alpha = simd_where(open, alpha);
-  if (!variant.is_lean && work->local_flux) {
+  const Simd u_minus = minus.u + jump * minus.inverse_width;
+  const Simd u_plus = plus.u + jump * plus.inverse_width;
+  const Simd alpha = simd_max(simd_abs(u_minus), simd_abs(u_plus));
+  if (!variant.is_uniform && work->local_flux) {
     const Simd constant = simd_max(smallest_sound_constant(&minus, work->plan->upper),
                                    smallest_sound_constant(&plus, work->plan->upper));
     minus.g = constant * minus.rho;
     plus.g = constant * plus.rho;
   }
   const Simd inverse_width = line_scale(variant, simd_max(minus.inverse_width, plus.inverse_width));
-  if (!variant.is_lean && work->measure) {
+  if (!variant.is_uniform && work->measure) {
     const Simd ratio = simd_max(simd_where((Mask)(minus.rho > 0), minus.g / minus.rho),
                                 simd_where((Mask)(plus.rho > 0), plus.g / plus.rho));
-    work->sums.speed =
-        simd_max(simd_where((Mask)(area > 0), alpha * ratio * inverse_width), work->sums.speed);
+    work->sums.speed = simd_max(simd_where(open, alpha * ratio * inverse_width), work->sums.speed);
   }
-  if (variant.is_capped && simd_any((Mask)(alpha * inverse_width > work->courant[axis]))) {
-    const Simd cap = work->courant[axis] / inverse_width, capped = simd_min(cap, alpha);
-    work->sums.withheld += simd_where((Mask)(area > 0), area * work->unit[axis] * (alpha - capped) *
-                                                            (minus.g + plus.g));
-    alpha = capped;
-    u_minus = cap_speed(u_minus, cap);
-    u_plus = cap_speed(u_plus, cap);
-  }
-  Simd flux = plus.f * (u_plus + alpha) + minus.f * (u_minus - alpha);
+  const Simd penalty = work->penalty * jump * inverse_width;
+  Simd flux = plus.f * (u_plus + alpha + penalty) + minus.f * (u_minus - alpha + penalty);
   if (!variant.is_linear) flux += alpha * ((plus.g - plus.f) - (minus.g - minus.f));
   simd_store(jump_out, jump);
   simd_store(flux_out, simd_where(open, work->half_lift * flux));
@@ -180,7 +167,7 @@ typedef struct {
 /* h rho_t / unit along one line. Returns the line's Lobatto sum of f u^2 if that is to be measured.
  */
 INLINE Simd advance_line(int n, Variant variant, const FaceWork *work, const RowView *row, int axis,
-                         size_t at, int stride, Simd inverse_width, Simd cap, const LineEnds *ends,
+                         size_t at, int stride, Simd inverse_width, const LineEnds *ends,
                          const double weight[], Simd rate[]) {
   Simd xi[MAX_NODES], u[MAX_NODES], flux[MAX_NODES], dissipation = {0};
   load_line(n, row->xi + at, stride, xi);
@@ -191,10 +178,10 @@ INLINE Simd advance_line(int n, Variant variant, const FaceWork *work, const Row
   for (int r = 0; r < n; r++) {
     const size_t node = at + (size_t)r * stride;
     u[r] *= line_scale(variant, inverse_width);
-    if (!variant.is_lean && row->drift[axis]) u[r] -= simd_load(row->drift[axis] + node);
-    flux[r] = simd_load(row->f + node) * (variant.is_capped ? cap_speed(u[r], cap) : u[r]);
+    if (!variant.is_uniform && row->drift[axis]) u[r] -= simd_load(row->drift[axis] + node);
+    flux[r] = simd_load(row->f + node) * u[r];
   }
-  if (!variant.is_lean && work->measure) {
+  if (!variant.is_uniform && work->measure) {
     UNROLL
     for (int r = 0; r < n; r++)
       dissipation += weight[(ptrdiff_t)r * stride / LANES] * flux[r] * u[r];

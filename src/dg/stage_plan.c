@@ -25,7 +25,12 @@ void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *m
   plan->lift = 1 / basis->weight[0];
   plan->gradient = fold(basis, 0);
   plan->divergence = fold(basis, plan->lift);
-  plan->open = allocate((size_t)layout->rows * layout->slots + MAX_LANES, sizeof(double));
+  plan->open = allocate(layout_cell_count(layout), sizeof(double));
+  for (int a = 0; a < plan->species; a++) {
+    plan->smooth[a] = allocate(layout_cell_count(layout), sizeof(double));
+    for (int axis = 0; axis < layout->dimension; axis++)
+      plan->joined[a][axis] = allocate(layout_cell_count(layout), sizeof(double));
+  }
   plan->traces = allocate(5 * ((size_t)layout->slots + MAX_LANES), sizeof(double));
   plan->scratch = allocate(2 * layout->row_size * plan->result_count +
                                6 * stage_face_size(layout) * plan->species,
@@ -35,6 +40,12 @@ void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *m
 void stage_plan_destroy(StagePlan *plan) {
   program_destroy(plan->pointwise);
   free(plan->open);
+  for (int a = 0; a < plan->species; a++) {
+    free(plan->smooth[a]);
+    free(plan->strayed[a]);
+    free(plan->error_weight[a]);
+    for (int axis = 0; axis < MAX_AXES; axis++) free(plan->joined[a][axis]);
+  }
   free(plan->scratch);
   free(plan->traces);
 }

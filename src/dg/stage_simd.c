@@ -7,17 +7,20 @@
 static void add_potential(size_t count, const PotentialView *potential, size_t at, double *xi) {
   if (!potential->now) return;
   const double *const now = potential->now + at;
-  if (!potential->earlier) {
+  if (!potential->past[0]) {
     UNROLL
     for (size_t n = 0; n < count; n += LANES)
       simd_store(xi + n, simd_load(xi + n) + simd_load(now + n));
     return;
   }
-  const double *const earlier = potential->earlier + at, factor = potential->extrapolation;
+  const double *const past[2] = {potential->past[0] + at, potential->past[1] + at};
+  const double weight[2] = {potential->weight[0], potential->weight[1]};
   UNROLL
   for (size_t n = 0; n < count; n += LANES) {
     const Simd value = simd_load(now + n);
-    simd_store(xi + n, simd_load(xi + n) + value + factor * (value - simd_load(earlier + n)));
+    simd_store(xi + n,
+               simd_load(xi + n) + (value + (weight[0] * (simd_load(past[0] + n) - value) +
+                                             weight[1] * (simd_load(past[1] + n) - value))));
   }
 }
 
@@ -63,27 +66,23 @@ INLINE Simd find_rate(Shape shape, Variant variant, const FaceWork *work, const 
   const size_t block = slot * shape.nx * shape.ny;
   Simd line[MAX_NODES], dissipation = {0};
   Simd inverse = simd_load(metrics->inverse_width[0] + slot);
-  Simd cap =
-      work->courant[0] * (variant.is_lean ? simd_splat(1) : simd_load(metrics->width[0] + slot));
   Simd scale = inverse * work->unit[0];
   for (int s = 0; s < shape.ny; s++) {
     const size_t face = x_face(layout, s, slot), node = (size_t)s * shape.nx;
     const LineEnds ends = load_ends(faces->sides, face - 1, faces->sides, face);
     dissipation += advance_line(shape.nx, variant, work, row, 0, block + node * LANES, LANES,
-                                inverse, cap, &ends, metrics->node_weight + node, line);
+                                inverse, &ends, metrics->node_weight + node, line);
     UNROLL
     for (int r = 0; r < shape.nx; r++) rate[node + r] = scale * line[r];
   }
   if (shape.ny == 1) return dissipation;
   inverse = simd_splat(metrics->inverse_width[1][j + 1]);
-  cap = simd_splat(work->courant[1] * (variant.is_lean ? 1 : metrics->width[1][j + 1]));
   scale = inverse * work->unit[1];
   for (size_t r = 0; r < (size_t)shape.nx; r++) {
     const size_t face = slot * shape.nx + r * LANES;
     const LineEnds ends = load_ends(faces->below, face, faces->above, face);
-    dissipation +=
-        advance_line(shape.ny, variant, work, row, 1, block + r * LANES, shape.nx * LANES, inverse,
-                     cap, &ends, metrics->node_weight + r, line);
+    dissipation += advance_line(shape.ny, variant, work, row, 1, block + r * LANES,
+                                shape.nx * LANES, inverse, &ends, metrics->node_weight + r, line);
     UNROLL
     for (size_t s = 0; s < (size_t)shape.ny; s++) rate[s * shape.nx + r] += scale * line[s];
   }
@@ -106,7 +105,7 @@ typedef struct {
   const RowView *row, *above;
   int species, j;
   bool is_lead_in;
-  StageTally *tally;
+  StageReport *report;
 } RowJob;
 
 INLINE void sweep_row(Shape shape, Variant variant, const RowJob *job) {
@@ -123,57 +122,58 @@ INLINE void sweep_row(Shape shape, Variant variant, const RowJob *job) {
   FaceWork work = {.plan = plan,
                    .gradient = &gradient,
                    .divergence = &divergence,
+                   .species = job->species,
                    .half_lift = simd_splat(plan->lift / 2),
+                   .penalty = simd_splat(2 * plan->penalty),
                    .local_flux = plan->roles[job->species].local_flux,
                    .measure = stage.measure};
-  for (int a = 0; a < MAX_AXES; a++) {
-    const double unit = work.unit[a] = variant.is_lean ? plan->metrics->inverse_width[a][0] : 1;
-    work.courant[a] =
-        1 / (bound * plan->roles[job->species].ratio * stage.capped_for * unit * unit);
-  }
+  for (int a = 0; a < MAX_AXES; a++)
+    work.unit[a] = variant.is_uniform ? plan->metrics->inverse_width[a][0] : 1;
   const RowFaces faces = row_faces(plan, job->species, j);
-  if (shape.ny > 1)
-    solve_y_faces(shape, variant, &work, &row, job->above, j, !job->is_lead_in, faces.above);
+  if (shape.ny > 1) solve_y_faces(shape, variant, &work, &row, job->above, j, faces.above);
   if (job->is_lead_in) return;
   solve_x_faces(shape, variant, &work, &row, j, faces.sides);
 
   const double height = plan->metrics->width[1][j + layout->ghost_rows];
-  const double *const open = stage_open_row(plan, j), *const width = plan->metrics->owned_width;
+  const size_t first_cell = layout_cell(layout, -1, j);
   const size_t start = job->species * layout->size + layout_row(layout, j);
   for (size_t slot = 0; slot < (size_t)layout->slots; slot += LANES) {
-    const BlockPlace place = {job->species, j, (int)(slot / LANES),
-                              start + slot * shape.nx * shape.ny,
-                              height * simd_load(width + slot) * simd_load(open + slot)};
+    const size_t cell = first_cell + slot, count = (size_t)shape.nx * shape.ny;
+    const Simd volume =
+        height * simd_load(plan->metrics->owned_width + slot) * simd_load(plan->open + cell);
+    const Mask is_smooth = is_set(plan->smooth[job->species] + cell);
+    const BlockPlace place = {job->species,         j,      (int)(slot / LANES),           cell,
+                              start + slot * count, volume, is_smooth & (Mask)(volume > 0)};
     Simd rate[MAX_CELL_NODES];
     const Simd dissipation = find_rate(shape, variant, &work, &row, &faces, j, slot, rate);
-    if (!variant.is_lean)
-      work.sums.dissipation += simd_where((Mask)(place.volume > 0), place.volume * dissipation);
-    update_block(shape.nx * shape.ny, variant, plan, &stage, &place, rate, job->tally);
+    if (stage.two_point) {
+      UNROLL
+      for (size_t p = 0; p < count; p++) rate[p] = simd_where(is_smooth, rate[p]);
+    }
+    if (!variant.is_uniform)
+      work.sums.dissipation += simd_where(place.is_smooth, volume * dissipation);
+    update_block(shape.nx * shape.ny, variant, plan, &stage, &place, rate, job->report);
   }
-  StageTally *const tally = job->tally;
-  if (variant.is_capped) tally->withheld += simd_sum(work.sums.withheld) / 2;
+  StageReport *const report = job->report;
   if (!stage.measure) return;
-  tally->dissipation += simd_sum(work.sums.dissipation);
-  tally->positivity_rate = fmax(tally->positivity_rate, bound * simd_largest(work.sums.speed));
+  report->dissipation += simd_sum(work.sums.dissipation);
+  report->positivity_rate = fmax(report->positivity_rate, bound * simd_largest(work.sums.speed));
 }
 
 INLINE void dispatch_row(Shape shape, const RowJob *job) {
   const RowView *const row = job->row;
   const StagePlan *const plan = job->plan;
-  const bool is_capped = job->stage->capped_for > 0;
   if (!plan->is_uniform || row->drift[0] || job->stage->measure ||
       plan->roles[job->species].local_flux)
-    sweep_row(shape, (Variant){.is_capped = is_capped}, job);
+    sweep_row(shape, (Variant){0}, job);
   else if (row->f != row->rho || row->g != row->rho || isfinite(plan->upper))
-    sweep_row(shape, (Variant){.is_lean = true, .is_capped = is_capped}, job);
-  else if (is_capped)
-    sweep_row(shape, (Variant){true, true, true}, job);
+    sweep_row(shape, (Variant){.is_uniform = true}, job);
   else
-    sweep_row(shape, (Variant){true, true, false}, job);
+    sweep_row(shape, (Variant){.is_uniform = true, .is_linear = true}, job);
 }
 
 static void sweep(void (*row_kernel)(const RowJob *), const StagePlan *plan, const Stage *stage,
-                  int first, int end, StageTally *tally) {
+                  int first, int end, StageReport *report) {
   const unsigned saved = simd_flush_subnormals();
   const int ahead = plan->layout.ghost_rows;
   RowView views[2][MAX_SPECIES];
@@ -181,8 +181,8 @@ static void sweep(void (*row_kernel)(const RowJob *), const StagePlan *plan, con
   for (int j = first - ahead; j < end; j++) {
     prepare_row(plan, stage, j + ahead, views[(j + ahead) & 1]);
     for (int a = 0; a < plan->species; a++)
-      row_kernel(
-          &(RowJob){plan, stage, &views[j & 1][a], &views[(j + 1) & 1][a], a, j, j < first, tally});
+      row_kernel(&(RowJob){plan, stage, &views[j & 1][a], &views[(j + 1) & 1][a], a, j, j < first,
+                           report});
   }
   simd_restore_subnormals(saved);
 }
@@ -192,8 +192,8 @@ static void sweep(void (*row_kernel)(const RowJob *), const StagePlan *plan, con
     dispatch_row((Shape){nx, ny}, job);                                                            \
   }                                                                                                \
   static void name(const StagePlan *plan, const Stage *stage, int first, int end,                  \
-                   StageTally *tally) {                                                            \
-    sweep(row_##name, plan, stage, first, end, tally);                                             \
+                   StageReport *report) {                                                          \
+    sweep(row_##name, plan, stage, first, end, report);                                            \
   }
 #define DEFINE_DEGREE(k)                                                                           \
   DEFINE_KERNEL(line_##k, (k) + 1, 1) DEFINE_KERNEL(square_##k, (k) + 1, (k) + 1)

@@ -51,6 +51,40 @@ static inline size_t layout_index(const Layout *layout, int i, int j, int node) 
   return layout_row(layout, j) + layout_in_row(layout, i, node);
 }
 
+/* The nodes of a cell form cell_nodes / nodes[axis] lines along each axis. Node r of a line is
+ * layout_line_start + r * layout_node_stride. */
+static inline int layout_node_stride(const Layout *layout, int axis) {
+  int stride = 1;
+  for (int a = 0; a < axis; a++) stride *= layout->nodes[a];
+  return stride;
+}
+
+static inline int layout_line_start(const Layout *layout, int axis, int line) {
+  const int stride = layout_node_stride(layout, axis);
+  return line % stride + line / stride * stride * layout->nodes[axis];
+}
+
+/* The place of a cell in an array with one entry per cell. Such an array has layout_cell_count
+ * entries, which lets a vector be loaded from any cell. */
+static inline size_t layout_cell(const Layout *layout, int i, int j) {
+  return (size_t)(j + layout->ghost_rows) * layout->slots + i + 1;
+}
+
+static inline size_t layout_cell_count(const Layout *layout) {
+  return (size_t)layout->rows * layout->slots + layout->lanes;
+}
+
+/* The distance in such an array to the next cell along an axis. */
+static inline size_t layout_cell_stride(const Layout *layout, int axis) {
+  return axis ? layout->slots : 1;
+}
+
+/* The index in a field of node 0 of the cell at this place. */
+static inline size_t layout_cell_start(const Layout *layout, size_t cell) {
+  const size_t lane = cell & (size_t)(layout->lanes - 1);
+  return (cell - lane) * layout->cell_nodes + lane;
+}
+
 /* The widths of the local cells, as the kernels read them. Along x they are indexed by slot, along
  * y by j + ghost_rows. */
 typedef struct {

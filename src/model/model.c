@@ -34,6 +34,15 @@ bool model_has_drift(const Model *model) {
   return false;
 }
 
+bool model_depends_on_time(const Model *model) {
+  for (int a = 0; a < model->count; a++) {
+    if (expr_uses(model->pool, model->species[a].source, USES_TIME)) return true;
+    for (int axis = 0; axis < model->dimension; axis++)
+      if (expr_uses(model->pool, model->species[a].drift[axis], USES_TIME)) return true;
+  }
+  return false;
+}
+
 Expr model_guard(const Model *model, Expr formula, double floor) {
   Pool *const pool = model->pool;
   for (int a = 0; a < model->count; a++) {

@@ -46,6 +46,7 @@ bool model_has_interaction(const Model *model);
 bool model_has_source(const Model *model);
 bool model_has_drift(const Model *model);
 bool model_has_exact(const Model *model);
+bool model_depends_on_time(const Model *model);
 
 /* `formula` with each density held within [floor * scale, upper bound), where logarithms are
  * finite. */

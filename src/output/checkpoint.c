@@ -53,36 +53,64 @@ static void move_progress(Transfer transfer, const Model *model, Progress *progr
   move_real(transfer, "stiffness", &progress->stiffness);
   move_real(transfer, "positivity_rate", &progress->positivity_rate);
   move_real(transfer, "speed_rate", &progress->speed_rate);
-  move_real(transfer, "wanted_dt", &progress->wanted_dt);
-  move_real(transfer, "refresh_interval", &progress->refresh_interval);
-  move_real(transfer, "noted_stiffness", &progress->noted_stiffness);
-  move_real(transfer, "noted_dt", &progress->noted_dt);
-  move_real(transfer, "stiffness_margin", &progress->stiffness_margin);
-  move_count(transfer, "super_stepping", &progress->super_stepping);
-  move_count(transfer, "super_pause", &progress->super_pause);
-  move_count(transfer, "super_patience", &progress->super_patience);
-  move_count(transfer, "cautious", &progress->cautious);
   for (int a = 0; a < model->count; a++)
     move_real(transfer, of_species("mass_", model, a).text, &progress->mass[a]);
 }
 
+/* What every checkpoint of format 1 holds. */
 static void move_run(Transfer transfer, Stepper *stepper, History *history) {
-  Operator *const op = stepper->op;
-  Potential *const potential = &stepper->potential;
-  move_progress(transfer, op->model, &stepper->progress);
-  move_count(transfer, "rhs_evaluations", &op->evaluations);
-  move_count(transfer, "convolutions", &potential->convolution->evaluations);
+  move_progress(transfer, stepper->op->model, &stepper->progress);
+  move_count(transfer, "rhs_evaluations", &stepper->op->evaluations);
+  move_count(transfer, "convolutions", &stepper->potential.convolution->evaluations);
   move_count(transfer, "row_step", &history->row_step);
   move_real(transfer, "row_time", &history->row_time);
   move_real(transfer, "collapse_time", &history->collapse_time);
-  move_count(transfer, "quiet_steps", &history->quiet_steps);
-  if (!stepper->slope) stepper->progress.super_stepping = false;
-  if (stepper->progress.super_stepping) move_state(transfer, GROUP "/slope_", op, stepper->slope);
-  if (!potential->varies) return;
-  move_real(transfer, "potential_time", &potential->time);
-  move_real(transfer, "earlier_time", &potential->earlier_time);
-  move_state(transfer, GROUP "/potential_", op, potential->now);
-  move_state(transfer, GROUP "/earlier_", op, potential->earlier);
+}
+
+static void move_controller(Transfer transfer, Controller *controller) {
+  move_count(transfer, "method", &controller->method);
+  move_real(transfer, "accurate_dt", &controller->accurate_dt);
+  move_count(transfer, "attempts", &controller->attempts);
+  for (int id = 0; id < METHOD_COUNT; id++) {
+    ArrayName name;
+    snprintf(name.text, sizeof name.text, "expected_dt_%d", id);
+    move_real(transfer, name.text, &controller->expected_dt[id]);
+  }
+  move_real(transfer, "stiffness_margin", &controller->stiffness_margin);
+  move_real(transfer, "iterations", &controller->iterations);
+  move_real(transfer, "rough_share", &controller->rough_share);
+  move_real(transfer, "growth_rate", &controller->growth_rate);
+  move_real(transfer, "relative_rate", &controller->relative_rate);
+  move_real(transfer, "phase", &controller->phase);
+  move_real(transfer, "undamped_phase", &controller->undamped_phase);
+  move_real(transfer, "switch_time", &controller->switch_time);
+  move_count(transfer, "has_slope", &controller->has_slope);
+}
+
+static void move_quiet_spell(Transfer transfer, const Model *model, QuietSpell *spell) {
+  move_count(transfer, "quiet_steps", &spell->steps);
+  move_real(transfer, "quiet_since", &spell->since);
+  move_real(transfer, "quiet_phase", &spell->phase);
+  move_real(transfer, "quiet_rate", &spell->rate);
+  move_real(transfer, "next_probe", &spell->next_probe);
+  for (int a = 0; a < model->count; a++)
+    move_real(transfer, of_species("quiet_mass_", model, a).text, &spell->mass[a]);
+}
+
+/* What only the same stepping can use. The rough cells pass through the stepper's first work state.
+ */
+static void move_stepping(Transfer transfer, Stepper *stepper, History *history) {
+  static const char *const potentials[POTENTIAL_MEMORY][2] = {{GROUP "/past_1_", "past_time_1"},
+                                                              {GROUP "/past_2_", "past_time_2"}};
+  const Operator *const op = stepper->op;
+  Potential *const potential = &stepper->potential;
+  move_controller(transfer, &stepper->controller);
+  move_quiet_spell(transfer, op->model, &history->quiet);
+  if (op->is_hybrid) move_state(transfer, GROUP "/rough_", op, stepper->work[0]);
+  for (int n = 0; n < POTENTIAL_MEMORY && potential->past[n]; n++) {
+    move_state(transfer, potentials[n][0], op, potential->past[n]);
+    move_real(transfer, potentials[n][1], &potential->past_time[n]);
+  }
 }
 
 static void write_list(HdfFile *file, const char *name, hid_t type, size_t length,
@@ -94,7 +122,7 @@ static void write_list(HdfFile *file, const char *name, hid_t type, size_t lengt
 PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, History *history,
                                 const char *path) {
   const Model *const model = stepper->op->model;
-  const int states = 2 * stepper->potential.varies + (stepper->progress.super_stepping != 0);
+  const int states = stepper->op->is_hybrid + (stepper->potential.past[0] ? POTENTIAL_MEMORY : 0);
   const size_t times = history->snapshot_count;
   HdfFile file;
   Text warnings = warnings_list(snapshot->mesh->comm);
@@ -116,6 +144,9 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
     hdf_write_attribute(&file, GROUP, of_species("peak_", model, a).text, H5T_NATIVE_DOUBLE,
                         &model->species[a].scale);
   move_run((Transfer){&file, true}, stepper, history);
+  move_count((Transfer){&file, true}, "stepping", &(int64_t){stepper->settings.stepping});
+  if (stepper->op->is_hybrid) roughness_export(&stepper->op->roughness, stepper->work[0]);
+  move_stepping((Transfer){&file, true}, stepper, history);
   return hdf_commit(&file);
 }
 
@@ -152,8 +183,17 @@ PetscErrorCode checkpoint_read_peaks(MPI_Comm comm, const char *path, const Mode
   return hdf_close(&file);
 }
 
+/* Checkpoints of version 1.0 do not name their stepping, and their step control is of no use now.
+ */
+static bool has_same_stepping(HdfFile *file, const Stepper *stepper) {
+  int64_t stepping = -1;
+  if (!file->why.text[0] && H5Aexists_by_name(file->id, GROUP, "stepping", H5P_DEFAULT) > 0)
+    move_count((Transfer){file, false}, "stepping", &stepping);
+  return stepping == stepper->settings.stepping;
+}
+
 PetscErrorCode checkpoint_read(const char *path, const Settings *settings, Stepper *stepper,
-                               History *history) {
+                               History *history, bool *has_controller) {
   const Mesh *const mesh = stepper->op->mesh;
   HdfFile file = hdf_open(mesh->comm, path);
   size_t times;
@@ -165,8 +205,8 @@ PetscErrorCode checkpoint_read(const char *path, const Settings *settings, Stepp
   history->snapshot_count = (int)times;
   read_warnings(&file);
   move_run((Transfer){&file, false}, stepper, history);
-  PetscCall(hdf_close(&file));
-  if (!stepper->potential.varies) return PETSC_SUCCESS;
-  PetscCall(potential_fill_ghosts(&stepper->potential, stepper->potential.now));
-  return potential_fill_ghosts(&stepper->potential, stepper->potential.earlier);
+  *has_controller = has_same_stepping(&file, stepper);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, has_controller, 1, MPI_C_BOOL, MPI_LAND, mesh->comm));
+  if (*has_controller) move_stepping((Transfer){&file, false}, stepper, history);
+  return hdf_close(&file);
 }

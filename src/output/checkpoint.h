@@ -12,5 +12,7 @@ PetscErrorCode checkpoint_read_options(MPI_Comm comm, const char *path, Text *op
 /* The initial peaks, which set the model's scales. */
 PetscErrorCode checkpoint_read_peaks(MPI_Comm comm, const char *path, const Model *model,
                                      double peaks[]);
+/* With `has_controller` the stepper is ready for stepper_resume. Otherwise the checkpoint comes
+ * from another stepping, and the stepper needs stepper_start. */
 PetscErrorCode checkpoint_read(const char *path, const Settings *settings, Stepper *stepper,
-                               History *history);
+                               History *history, bool *has_controller);

@@ -3,6 +3,7 @@
 #pragma once
 #include "dg/diagnostics.h"
 #include "options/settings.h"
+#include "time/steady.h"
 
 /* The named numbers of one moment of a run: the columns of the history. */
 typedef struct {
@@ -24,7 +25,7 @@ typedef struct {
   double *snapshot_times;
   int snapshot_count;
   double collapse_time; /* NaN until the solution outgrows the mesh */
-  int64_t quiet_steps;  /* in a row, below -steady_tolerance */
+  QuietSpell quiet;
 } History;
 
 History history_create(void);

@@ -3,15 +3,22 @@
 #include "base/cgroup.h"
 #include "base/file.h"
 #include "base/memory.h"
+#include "time/rosenbrock.h"
 
 #include <sys/resource.h>
 #include <unistd.h>
 
-/* Per node and species: the stepper's states, the potentials, the forcing and a file buffer. */
+/* Per node and species: the stepper's states, the potentials, the forcing and a file buffer. The
+ * hybrid scheme adds its slopes, its edges if all cells are rough, and what it keeps for each cell.
+ */
 static double state_count(const Settings *settings) {
+  enum { FOR_EDGES = 7, FOR_EACH_CELL = 24 };
   const Model *const model = &settings->model;
-  return 7 + TS_STATE_COPIES + (model_has_interaction(model) ? 4 : 2) + model_has_source(model) +
-         model->dimension * model_has_drift(model);
+  const double hybrid =
+      3 + FOR_EDGES + FOR_EACH_CELL / pow(settings->mesh.degree + 1, model->dimension);
+  return 5 + TS_STATE_COPIES + (model_has_interaction(model) ? 5 : 2) +
+         3 * model_has_source(model) + model->dimension * model_has_drift(model) +
+         stepping_is_hybrid(settings->time.stepping) * hybrid;
 }
 
 static double node_memory(void) {
@@ -19,7 +26,8 @@ static double node_memory(void) {
   return fmin(physical, cgroup_memory_limit("/proc/self/cgroup", "/sys/fs/cgroup"));
 }
 
-static PetscErrorCode require_memory(MPI_Comm comm, double bytes) {
+/* Sets `why` on the ranks whose machine is too small. */
+static PetscErrorCode check_memory(MPI_Comm comm, double bytes, Message *why) {
   MPI_Comm node;
   double on_node = bytes;
   PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
@@ -29,12 +37,17 @@ static PetscErrorCode require_memory(MPI_Comm comm, double bytes) {
   double available = node_memory();
   if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
     available = fmin(available, (double)limit.rlim_cur * on_node / bytes);
-  Message why = {0};
   if (on_node > available)
-    message_set(&why,
+    message_set(why,
                 "this mesh needs at least %.3g GB of memory on a machine that offers %.3g GB. Use "
                 "fewer -cells, a lower -degree, or more machines.",
                 on_node / 1e9, available / 1e9);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode require_memory(MPI_Comm comm, double bytes) {
+  Message why = {0};
+  PetscCall(check_memory(comm, bytes, &why));
   return fail_together(comm, BAD_INPUT, &why);
 }
 
@@ -57,13 +70,27 @@ PetscErrorCode budget_check_settings(MPI_Comm comm, const Settings *settings) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode budget_check(const Settings *settings, const Convolution *convolution,
-                            double *bytes) {
+/* In 1D every rank factorises the whole matrix. */
+static double implicit_bytes(const Settings *settings, const Mesh *mesh) {
+  const double nodes =
+      mesh->dimension == 1 ? (double)mesh_node_count(mesh) : (double)mesh->layout.size;
+  return rosenbrock_bytes(&settings->model, mesh->degree) * settings->model.count * nodes;
+}
+
+PetscErrorCode budget_check(Settings *settings, const Convolution *convolution, MemoryNeed *need) {
   const Mesh *const mesh = convolution->mesh;
-  *bytes = 8 * state_count(settings) * settings->model.count * (double)mesh->layout.size +
-           convolution_bytes(convolution);
-  PetscCall(require_memory(mesh->comm, *bytes));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_MAX, mesh->comm));
+  const Stepping stepping = settings->time.stepping;
+  need->explicit_bytes =
+      8 * state_count(settings) * settings->model.count * (double)mesh->layout.size +
+      convolution_bytes(convolution);
+  need->implicit_bytes =
+      need->explicit_bytes + stepping_is_hybrid(stepping) * implicit_bytes(settings, mesh);
+  PetscCall(require_memory(mesh->comm, stepping == STEPPING_AUTO ? need->explicit_bytes
+                                                                 : need->implicit_bytes));
+  Message why = {0};
+  PetscCall(check_memory(mesh->comm, need->implicit_bytes, &why));
+  settings->time.lacks_memory = share_first_message(mesh->comm, &why);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, need, 2, MPI_DOUBLE, MPI_MAX, mesh->comm));
   return PETSC_SUCCESS;
 }
 

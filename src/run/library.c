@@ -107,7 +107,7 @@ static PetscErrorCode build_and_run(Request *request, Observer *observer, Proble
   PetscCall(petsc_options_set(&settings->resolved));
   PetscCall(problem_create(request->comm, settings, request->checkpoint, problem));
   PetscCall(petsc_options_require_used(&settings->resolved));
-  print_settings(settings, &problem->stepper, problem->confinement.closed_count, problem->bytes);
+  print_settings(settings, &problem->stepper, &problem->confinement, &problem->memory);
   warnings_release(request->comm);
   if (settings->run.check_only) {
     print_line(request->comm, "\nThe input is valid. Nothing was run.");

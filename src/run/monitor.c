@@ -5,25 +5,15 @@
 bool has_collapsed(const Stepper *stepper) {
   static const double GROWTH = 3, PEAK_OVER_MEAN = 1.8, SHARE_OF_MASS = 0.4;
   const Model *const model = stepper->op->model;
-  const StepTally *const tally = &stepper->latest;
+  const StepSummary *const summary = &stepper->latest;
   for (int a = 0; a < model->count; a++) {
-    const double peak = tally->largest.density[a];
+    const double peak = summary->largest.density[a];
     if (peak > GROWTH * model->species[a].scale &&
-        (peak > PEAK_OVER_MEAN * tally->largest.mean[a] ||
-         tally->largest.cell_mass[a] > SHARE_OF_MASS * tally->sum.mass[a]))
+        (peak > PEAK_OVER_MEAN * summary->largest.mean[a] ||
+         summary->largest.cell_mass[a] > SHARE_OF_MASS * summary->sum.mass[a]))
       return true;
   }
   return false;
-}
-
-/* A species that dies out is measured against a share of the whole. */
-bool is_quiet(const Stepper *stepper) {
-  const StepTally *const tally = &stepper->latest;
-  const double allowed = stepper->settings.steady_tolerance * stepper->progress.last_dt;
-  const double least_mass = 1e-4 * sum_over_species(tally->sum.mass);
-  for (int a = 0; a < stepper->op->model->count; a++)
-    if (!(tally->sum.change[a] <= allowed * fmax(tally->sum.mass[a], least_mass))) return false;
-  return allowed > 0;
 }
 
 PetscErrorCode require_valid_densities(const Stepper *stepper) {

@@ -4,7 +4,5 @@
 
 /* Whether the solution has grown into a peak that the mesh cannot resolve. */
 bool has_collapsed(const Stepper *stepper);
-/* Whether the L1 norm of rho_t, relative to the mass, is below -steady_tolerance. */
-bool is_quiet(const Stepper *stepper);
 /* Raises RUN_FAILED if a density has left the range on which the model makes sense. */
 PetscErrorCode require_valid_densities(const Stepper *stepper);

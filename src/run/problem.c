@@ -43,25 +43,33 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   *problem = (Problem){.settings = settings};
   Model *const model = &settings->model;
   Mesh *const mesh = &problem->mesh;
+  PetscCall(stepping_from_options(&settings->time));
+  settings->time.stop_interval =
+      (settings->time.end - settings->time.start) / fmax(1, settings->run.snapshots);
   PetscCall(budget_check_settings(comm, settings));
   PetscCall(mesh_create(comm, &settings->mesh, model->pool, mesh));
   PetscCall(convolution_create(mesh, model, &settings->convolution, &problem->convolution));
-  PetscCall(budget_check(settings, &problem->convolution, &problem->bytes));
+  PetscCall(budget_check(settings, &problem->convolution, &problem->memory));
   PetscCall(confinement_create(mesh, model, &problem->confinement));
 
   double *const state = mesh_create_fields(mesh, model->count);
   PetscErrorCode code = set_data(problem, checkpoint, state);
-  if (!code)
-    code = operator_create(mesh, model, &problem->confinement, settings->limiter, &problem->op);
+  const SchemeSettings scheme = {stepping_is_hybrid(settings->time.stepping),
+                                 settings->limiter,
+                                 {settings->time.start, settings->time.end}};
+  if (!code) code = operator_create(mesh, model, &problem->confinement, &scheme, &problem->op);
   if (code) free(state);
   PetscCall(code);
   PetscCall(stepper_create(&problem->op, &problem->convolution, problem->confinement.values,
                            &settings->time, state, &problem->stepper));
   problem->diagnostics = diagnostics_create(&problem->op, problem->confinement.values);
+  problem->formula_check =
+      formula_check_create(mesh, model, &problem->confinement, settings->time.start);
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode problem_destroy(Problem *problem) {
+  formula_check_destroy(problem->formula_check);
   diagnostics_destroy(&problem->diagnostics);
   PetscCall(stepper_destroy(&problem->stepper));
   PetscCall(operator_destroy(&problem->op));

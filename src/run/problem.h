@@ -1,6 +1,7 @@
 /* The solver objects of one run, built from its settings and checked. */
 #pragma once
 #include "dg/diagnostics.h"
+#include "dg/formula_check.h"
 #include "options/settings.h"
 
 typedef struct {
@@ -11,7 +12,8 @@ typedef struct {
   Operator op;
   Stepper stepper;
   Diagnostics diagnostics;
-  double bytes; /* that a rank needs */
+  FormulaCheck *formula_check;
+  MemoryNeed memory;
 } Problem;
 
 /* Collective. Does all but integrate the kernels and start the stepper. With a `checkpoint` the

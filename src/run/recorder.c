@@ -91,29 +91,17 @@ static bool is_row_due(const Recorder *recorder) {
   const History *const history = &recorder->history;
   const double time = stepper->progress.time, start = stepper->settings.start;
   const double interval = (stepper->settings.end - start) / TIMED_ROWS;
-  return potential_is_fresh(&stepper->potential, time) &&
-         ((double)stepper->progress.steps > ROW_GROWTH * (double)history->row_step ||
-          floor((time - start) / interval) > floor((history->row_time - start) / interval));
-}
-
-/* An evaluation for the results advances nothing, so it is not counted. */
-static PetscErrorCode true_potential(Stepper *stepper, const double **potential) {
-  const int64_t evaluations = stepper->potential.convolution->evaluations;
-  PotentialView view;
-  PetscCall(potential_of(&stepper->potential, stepper->progress.time, stepper->state, &view));
-  stepper->potential.convolution->evaluations = evaluations;
-  *potential = view.now;
-  return PETSC_SUCCESS;
+  return (double)stepper->progress.steps > ROW_GROWTH * (double)history->row_step ||
+         floor((time - start) / interval) > floor((history->row_time - start) / interval);
 }
 
 PetscErrorCode recorder_add_row(Recorder *recorder) {
   Problem *const problem = recorder->problem;
   Stepper *const stepper = &problem->stepper;
-  const double *potential;
+  const double *const potential = stepper->potential.now;
   Measures measures;
   if (record_value(recorder->record, "step") != (double)stepper->progress.steps) {
     PetscCall(PetscLogEventBegin(recorder->measure_event, 0, 0, 0, 0));
-    PetscCall(true_potential(stepper, &potential));
     PetscCall(diagnostics_measure(&problem->diagnostics, stepper->progress.time, stepper->state,
                                   potential, stepper->next, &measures));
     *recorder->record = record_create(problem->settings, stepper, &measures);
@@ -128,8 +116,7 @@ PetscErrorCode recorder_add_row(Recorder *recorder) {
 static PetscErrorCode write_state(Recorder *recorder, const char *name, bool is_checkpoint) {
   Problem *const problem = recorder->problem;
   Stepper *const stepper = &problem->stepper;
-  const double *potential;
-  PetscCall(true_potential(stepper, &potential));
+  const double *const potential = stepper->potential.now;
   PetscCall(PetscLogEventBegin(recorder->write_event, 0, 0, 0, 0));
   diagnostics_xi(&problem->diagnostics, stepper->state, potential, stepper->next);
   const Snapshot snapshot = {&problem->mesh, problem->settings, stepper->progress.time,

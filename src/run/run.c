@@ -8,7 +8,7 @@
 #include "run/recorder.h"
 #include "terminal/terminal.h"
 
-enum { PROGRESS_ROWS = 10, PROGRESS_SECONDS = 10, QUIET_STEPS_TO_BE_STEADY = 8 };
+enum { PROGRESS_ROWS = 10, PROGRESS_SECONDS = 10 };
 
 typedef struct {
   MPI_Comm comm;
@@ -40,18 +40,17 @@ static PetscErrorCode observe(Run *run, bool is_last) {
   bool has_new_row;
   PetscCall(recorder_observe(&run->recorder, is_last, &has_new_row));
   if (!has_new_row) return PETSC_SUCCESS;
+  Problem *const problem = run->recorder.problem;
+  PetscCall(formula_check_run(problem->formula_check, &problem->op.source, &problem->op.drift,
+                              run->stepper->progress.time, run->stepper->state));
   run->observer->on_row(run->observer->context);
   show_progress(run, is_last);
   return PETSC_SUCCESS;
 }
 
-static void monitor_solution(Run *run) {
+static void monitor_collapse(Run *run) {
   const Stepper *const stepper = run->stepper;
   History *const history = &run->recorder.history;
-  history->quiet_steps = is_quiet(stepper) ? history->quiet_steps + 1 : 0;
-  if (history->quiet_steps >= QUIET_STEPS_TO_BE_STEADY &&
-      potential_is_fresh(&stepper->potential, stepper->progress.time))
-    run->ending = ENDING_STEADY;
   if (!isnan(history->collapse_time) || !has_collapsed(stepper)) return;
   history->collapse_time = stepper->progress.time;
   issue_warning(
@@ -73,11 +72,12 @@ static PetscErrorCode take_step(Run *run) {
                                                         : ENDING_NONE;
   stepper->wants_checkpoint = clock - run->checkpoint_clock >= settings->checkpoint_interval;
   PetscCall(stepper_advance(stepper, recorder_next_time(&run->recorder)));
-  issue_warning(run->comm, "%s", stepper->warning.text);
-  stepper->warning.text[0] = '\0';
   PetscCall(stepper_monitor(stepper));
   PetscCall(require_valid_densities(stepper));
-  monitor_solution(run);
+  bool is_steady;
+  PetscCall(steady_check(stepper, &run->recorder.history.quiet, &is_steady));
+  if (is_steady) run->ending = ENDING_STEADY;
+  monitor_collapse(run);
   PetscCall(observe(run, run->ending != ENDING_NONE));
   if (!run->ending && stepper->progress.time < run->settings->time.end)
     run->ending = (Ending)stepper->latest.largest.stop;
@@ -142,9 +142,10 @@ static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) 
   Stepper *const stepper = run->stepper;
   const TimeSettings *const span = &run->settings->time;
   PetscCall(recorder_create(problem, &run->observer->record, &run->recorder));
-  stepper->progress.time = span->start;
+  bool has_controller = false;
   if (checkpoint) {
-    PetscCall(checkpoint_read(checkpoint, run->settings, stepper, &run->recorder.history));
+    PetscCall(checkpoint_read(checkpoint, run->settings, stepper, &run->recorder.history,
+                              &has_controller));
     REQUIRE_INPUT(stepper->progress.time <= span->end,
                   "-t_end %g lies before the checkpoint's time %.10g. Raise it.", span->end,
                   stepper->progress.time);
@@ -153,7 +154,8 @@ static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) 
   }
   PetscCall(convolution_set_up(&problem->convolution));
   /* The checkpoint of a run of length 0 proposes no step. */
-  if (!checkpoint || stepper->progress.wanted_dt == 0) PetscCall(stepper_start(stepper));
+  PetscCall(has_controller && stepper->progress.steps > 0 ? stepper_resume(stepper)
+                                                          : stepper_start(stepper));
   run->loop_clock = run->shown_clock = MPI_Wtime();
   return recorder_open(&run->recorder, checkpoint);
 }

@@ -54,6 +54,19 @@ static void describe_mesh(const Mesh *mesh, int64_t closed_cells, Text *text) {
               (long long)mesh_node_count(mesh));
 }
 
+static void describe_seams(const Model *model, const Confinement *confinement, Text *text) {
+  for (int a = 0; a < model->count; a++)
+    for (int axis = 0; axis < model->dimension; axis++) {
+      if (confinement->seam_jump[a][axis] == 0) continue;
+      start_item(text, "seam");
+      text_append(text,
+                  "%s jumps by %g across the periodic seam in %c; the jump is no force, so V "
+                  "drives a current",
+                  model_option(model, a, "confinement").text, confinement->seam_jump[a][axis],
+                  "xy"[axis]);
+    }
+}
+
 static void describe_flux(const Settings *settings, Text *text) {
   start_item(text, "flux");
   for (int a = 0; a < settings->model.count; a++) {
@@ -67,6 +80,8 @@ static void describe_flux(const Settings *settings, Text *text) {
       text_append(text, species->flux == FLUX_LOCAL ? "g = C rho, C per face; " : "g = f; ");
   }
   text_append(text, "limiter %s", options_find(&settings->resolved, "limiter")->value);
+  if (stepping_is_hybrid(settings->time.stepping))
+    text_append(text, "; two-point fluxes in rough cells");
 }
 
 static void describe_convolution(const Convolution *convolution, Text *text) {
@@ -94,8 +109,8 @@ static void describe_time(const Stepper *stepper, Text *text) {
   if (time->steady_tolerance > 0) text_append(text, ", steady below %g", time->steady_tolerance);
 }
 
-void print_settings(const Settings *settings, const Stepper *stepper, int64_t closed_cells,
-                    double bytes) {
+void print_settings(const Settings *settings, const Stepper *stepper,
+                    const Confinement *confinement, const MemoryNeed *memory) {
   const Mesh *const mesh = stepper->op->mesh;
   const int ranks = mesh_rank_count(mesh);
   Text text = {0};
@@ -106,7 +121,8 @@ void print_settings(const Settings *settings, const Stepper *stepper, int64_t cl
     start_item(&text, "energy");
     text_append(&text, "there is no energy: %s", settings->model.no_energy);
   }
-  describe_mesh(mesh, closed_cells, &text);
+  describe_mesh(mesh, confinement->closed_count, &text);
+  describe_seams(&settings->model, confinement, &text);
   describe_flux(settings, &text);
   describe_convolution(stepper->potential.convolution, &text);
   describe_time(stepper, &text);
@@ -115,7 +131,13 @@ void print_settings(const Settings *settings, const Stepper *stepper, int64_t cl
   if (ranks > 1 && mesh->dimension > 1)
     text_append(&text, " as %d x %d", mesh->axis[0].ranks, mesh->axis[1].ranks);
   text_append(&text, ", %s kernel for degree %d, memory about %.0f MB a rank", isa_name(mesh->isa),
-              mesh->degree, ceil(bytes / 1e6));
+              mesh->degree, ceil(memory->explicit_bytes / 1e6));
+  if (memory->implicit_bytes > memory->explicit_bytes)
+    text_append(&text,
+                settings->time.lacks_memory
+                    ? "; implicit steps would need %.0f MB, and are left out"
+                    : ", or %.0f MB with implicit steps",
+                ceil(memory->implicit_bytes / 1e6));
   start_item(&text, "output");
   print_line(mesh->comm, "%s%s", text.data, settings->run.folder);
   text_destroy(&text);

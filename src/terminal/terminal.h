@@ -5,9 +5,9 @@
 void print_line(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
 void print_version(void);
 
-/* The equation and the settings as they were understood. `bytes` is the memory of a rank. */
-void print_settings(const Settings *settings, const Stepper *stepper, int64_t closed_cells,
-                    double bytes);
+/* The equation and the settings as they were understood. */
+void print_settings(const Settings *settings, const Stepper *stepper,
+                    const Confinement *confinement, const MemoryNeed *memory);
 
 void print_progress_heading(MPI_Comm comm);
 /* `seconds_left` is NaN if it is not known. */

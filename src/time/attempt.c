@@ -2,134 +2,214 @@
 
 #include "base/memory.h"
 
+#include <float.h>
+
 enum { FIRST_STAGE_RANK = 1 << 20 }; /* more than any step has stages */
 
-Attempt attempt_begin(const Stepper *stepper, double dt, bool evenly) {
-  const Progress *const progress = &stepper->progress;
-  const double remaining = stepper->target - progress->time - progress->time_rounding;
-  if (remaining <= dt * (1 + 1e-9))
-    return (Attempt){.dt = remaining, .end_time = stepper->target, .lands = true};
+/* Times that differ by less than this share are the same but for rounding. */
+static const double SAME_TIME = 1e-13;
+/* A step is stretched by up to this share to land, so that rounding leaves no sliver. */
+static const double STRETCH = 1e-9;
+
+static Attempt begin_towards(const Progress *progress, double target, double dt, bool evenly) {
+  const double remaining = target - progress->time - progress->time_rounding;
+  if (remaining <= dt * (1 + STRETCH))
+    return (Attempt){.dt = remaining, .end_time = target, .lands = true, .latest_time = INFINITY};
   if (evenly && remaining < 2 * dt) dt = remaining / 2;
-  return (Attempt){.dt = dt, .end_time = progress->time + (dt + progress->time_rounding)};
+  return (Attempt){.dt = dt,
+                   .end_time = progress->time + (dt + progress->time_rounding),
+                   .latest_time = INFINITY};
 }
 
-PetscErrorCode attempt_stage(Stepper *stepper, Attempt *attempt, double fraction, Stage stage,
-                             double added[MAX_SPECIES]) {
-  const double time = stepper->progress.time + fraction * attempt->dt;
-  StageTally *const local = &attempt->local;
-  if (attempt->lagged)
-    stage.potential = potential_extrapolate(&stepper->potential, time);
-  else if (stage.in == stepper->state)
-    PetscCall(potential_of(&stepper->potential, time, stage.in, &stage.potential));
-  else
-    PetscCall(potential_try(&stepper->potential, stage.in, &stage.potential));
+Attempt attempt_begin(const Stepper *stepper, double dt) {
+  return begin_towards(&stepper->progress, stepper->target, dt, false);
+}
+
+static TimeSwitch next_switch(const Stepper *stepper) {
+  const double time = fmax(stepper->progress.time, stepper->controller.switch_time);
+  if (time > stepper->settings.end) return (TimeSwitch){INFINITY, INFINITY};
+  return events_next_switch(stepper->events, time, stepper->settings.end);
+}
+
+static Attempt begin_on_branch(const Stepper *stepper, double dt) {
+  const double branch_end = next_switch(stepper).before, target = stepper->target;
+  const bool switches_first = branch_end < target - SAME_TIME * fabs(target);
+  Attempt attempt =
+      begin_towards(&stepper->progress, switches_first ? branch_end : target, dt, true);
+  attempt.latest_time = branch_end;
+  return attempt;
+}
+
+Attempt attempt_begin_watchfully(const Stepper *stepper, double dt) {
+  const Attempt attempt = begin_on_branch(stepper, dt);
+  const double start = attempt_time(stepper, &attempt, 0);
+  const double length = attempt_time(stepper, &attempt, 1) - start;
+  const double seen = length > 0 ? events_longest_step(stepper->events, start, length) : length;
+  return seen < length ? begin_on_branch(stepper, seen) : attempt;
+}
+
+bool attempt_pass_switches(Stepper *stepper) {
+  const double time = stepper->progress.time;
+  bool has_passed = false;
+  for (TimeSwitch next; (next = next_switch(stepper)).before <= time + SAME_TIME * fabs(time);) {
+    stepper->controller.switch_time = next.after;
+    stepper->controller.has_slope = false;
+    has_passed = true;
+  }
+  return has_passed;
+}
+
+double attempt_time(const Stepper *stepper, const Attempt *attempt, double fraction) {
+  const double time =
+      fraction == 1 ? attempt->end_time : stepper->progress.time + fraction * attempt->dt;
+  return fmin(attempt->latest_time, fmax(stepper->controller.switch_time, time));
+}
+
+PetscErrorCode attempt_stage(Stepper *stepper, Attempt *attempt, double fraction, Stage stage) {
   stage.base = stepper->state;
   stage.measure = attempt->stages < attempt->measured;
-  memset(local->added, 0, sizeof local->added);
-  PetscCall(operator_stage(stepper->op, time, stage, local));
-  memcpy(added, local->added, sizeof local->added);
-  if (local->not_finite && attempt->tally.largest.not_finite == 0)
-    attempt->tally.largest.not_finite = FIRST_STAGE_RANK - attempt->stages;
+  PetscCall(operator_stage(stepper->op, attempt_time(stepper, attempt, fraction), stage,
+                           &attempt->local));
+  if (attempt->local.not_finite && attempt->summary.largest.not_finite == 0)
+    attempt->summary.largest.not_finite = FIRST_STAGE_RANK - attempt->stages;
   attempt->stages++;
   return PETSC_SUCCESS;
 }
 
-static void survey_species(const Stepper *stepper, Attempt *attempt, int a) {
-  const Operator *const op = stepper->op;
-  const size_t at = a * op->mesh->layout.size;
-  Survey survey = attempt->estimate;
-  survey.before = stepper->state + at;
-  survey.after = stepper->next + at;
-  for (int n = 0; n < 2 && attempt->estimate.extra[0]; n++) survey.extra[n] += at;
-  const SurveyTally found = op->kernels->survey(&op->plan, &survey);
-  StepTally *const tally = &attempt->tally;
-  tally->sum.mass[a] = found.mass;
-  tally->sum.change[a] = found.change;
-  tally->sum.error[a] = found.error;
-  tally->largest.density[a] = found.largest;
-  tally->largest.mean[a] = found.largest_mean;
-  tally->largest.cell_mass[a] = found.heaviest_cell;
-  tally->largest.negated_density = fmax(tally->largest.negated_density, -found.least);
+PetscErrorCode attempt_prepare(Stepper *stepper, const Attempt *attempt) {
+  if (!stepper->op->is_hybrid) return PETSC_SUCCESS;
+  roughness_reset(&stepper->op->roughness);
+  if (stepper->controller.has_slope) return PETSC_SUCCESS;
+  stepper->controller.has_slope = true;
+  return operator_rate(stepper->op, attempt_time(stepper, attempt, 0), stepper->state,
+                       stepper->potential.now, stepper->slope);
 }
 
-PetscErrorCode attempt_finish(Stepper *stepper, Attempt *attempt) {
-  StepTally *const tally = &attempt->tally;
-  const StageTally *const local = &attempt->local;
-  for (int a = 0; a < stepper->op->model->count; a++) survey_species(stepper, attempt, a);
-  tally->sum.repaired = local->repaired;
-  tally->sum.withheld = local->withheld / max_int(1, attempt->stages);
-  tally->sum.dissipation = local->dissipation / max_int(1, attempt->measured);
-  tally->largest.positivity_rate = local->positivity_rate;
-  tally->largest.stiffness = operator_stiffness(stepper->op, stepper->next);
-  if (local->not_finite) tally->largest.not_finite = fmax(1, tally->largest.not_finite);
-  tally->largest.limited = local->limited;
-  tally->largest.stop = stepper->wants_stop;
-  tally->largest.checkpoint = stepper->wants_checkpoint;
-  const double own_not_finite = tally->largest.not_finite;
-  PetscCall(tally_reduce(&stepper->reduction, tally));
-  /* W*rho carries a NaN everywhere; its origin is on the ranks that saw it first. */
-  attempt->local.not_finite &= own_not_finite == tally->largest.not_finite;
+/* Cuts `next` off at the bounds. A species without a source then gets its mass back, in proportion
+ * to rho (1 - rho / B). Both changes count as errors of the step. */
+static PetscErrorCode keep_bounds_and_mass(Stepper *stepper, Attempt *attempt) {
+  const Operator *const op = stepper->op;
+  const size_t size = op->mesh->layout.size;
+  const double inverse_bound = 1 / op->model->upper_bound;
+  Clipping found[MAX_SPECIES];
+  for (int a = 0; a < op->model->count; a++)
+    found[a] = op->kernels->clip(&op->plan, a, stepper->next);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found,
+                             op->model->count * (int)(sizeof *found / sizeof(double)), MPI_DOUBLE,
+                             MPI_SUM, op->mesh->comm));
+  for (int a = 0; a < op->model->count; a++) {
+    const bool is_conserved = op->model->species[a].source == EXPR_ZERO && attempt->dt > 0;
+    const double mass = is_conserved ? stepper->progress.mass[a] : found[a].mass;
+    const double excess = found[a].mass - mass;
+    double *const rho = stepper->next + a * size;
+    attempt->kept_mass[a] = mass;
+    attempt->altered[a] = found[a].clipped;
+    if (fabs(excess) > 2 * DBL_EPSILON * fabs(mass) && fabs(excess) < found[a].yielding) {
+      const double share = excess / found[a].yielding;
+      for (size_t n = 0; n < size; n++) rho[n] -= share * rho[n] * (1 - rho[n] * inverse_bound);
+    }
+    attempt->altered[a] = fmax(attempt->altered[a], fabs(excess));
+    if (op->limiter.kind == LIMITER_EVERYWHERE) limiter_apply(&op->limiter, rho);
+  }
   return PETSC_SUCCESS;
 }
 
-/* The second bound rejects a steady drain, however short the step. */
-bool attempt_broke_bounds(const Attempt *attempt) {
-  const double mass = fabs(sum_over_species(attempt->tally.sum.mass));
-  const double change = sum_over_species(attempt->tally.sum.change);
-  return attempt->tally.sum.repaired > fmin(1e-16 * mass, 1e-9 * change + 1e-22 * mass);
+static PetscErrorCode finish_hybrid(Stepper *stepper, Attempt *attempt) {
+  Operator *const op = stepper->op;
+  const double time = attempt_time(stepper, attempt, 1), *potential;
+  StepSummary *const summary = &attempt->summary;
+  Inspection found;
+  PetscCall(keep_bounds_and_mass(stepper, attempt));
+  PetscCall(potential_try(&stepper->potential, stepper->next, &potential));
+  PetscCall(operator_rate(op, time, stepper->next, potential, stepper->next_slope));
+  PetscCall(operator_inspect(op, time, attempt->dt, stepper->next, potential, &found));
+  summary->sum.cells = found.sum;
+  summary->largest.stiffness = found.stiffness;
+  summary->largest.growth_rate = found.growth_rate;
+  for (int a = 0; a < op->model->count; a++)
+    summary->sum.slope_change[a] =
+        op->kernels->norms(&op->plan, a, stepper->next_slope, stepper->slope, NULL).change;
+  return PETSC_SUCCESS;
 }
 
-void attempt_accept(Stepper *stepper, const Attempt *attempt) {
-  Progress *const progress = &stepper->progress;
-  const StepTally *const tally = &attempt->tally;
-  swap_arrays(&stepper->state, &stepper->next);
-  progress->time_rounding =
-      attempt->lands ? 0
-                     : attempt->dt + progress->time_rounding - (attempt->end_time - progress->time);
-  progress->time = attempt->end_time;
-  progress->last_dt = attempt->dt;
-  progress->steps++;
-  memcpy(progress->mass, tally->sum.mass, sizeof progress->mass);
-  progress->stiffness = tally->largest.stiffness;
-  if (attempt->measured) progress->positivity_rate = tally->largest.positivity_rate;
-  stepper->latest = *tally;
-}
-
-static void explain_failure(Stepper *stepper, const Attempt *attempt) {
+static void measure_species(const Stepper *stepper, Attempt *attempt, int a) {
   const Operator *const op = stepper->op;
-  const Cell cell = mesh_cell_at(op->mesh, attempt->local.troubled[0], attempt->local.troubled[1]);
-  const Place place = cell_place(op->mesh, &cell);
-  const double time = stepper->progress.time;
-  if (attempt->tally.largest.not_finite != 0) {
-    if (attempt->local.not_finite)
-      message_set(&stepper->failure,
-                  "the density became NaN or infinite after t = %.10g, in the cell at %s. Check "
-                  "that the formulas are defined for the densities and times that occur there%s.",
-                  time, place.text,
-                  op->limiter.kind == LIMITER_NONE ? ", or turn the limiter on" : "");
-  } else if (attempt_broke_bounds(attempt)) {
-    if (attempt->local.repaired > 0)
-      message_set(&stepper->failure,
-                  "at t = %.10g the mean density of the cell at %s leaves its bounds however short "
-                  "the step. %s",
-                  time, place.text,
-                  model_has_source(op->model)
-                      ? "The source must not remove mass from empty cells or add to full ones."
-                      : "Leave -flux_g out, or make it grow faster.");
-  } else {
-    message_set(&stepper->failure,
-                "at t = %.10g the step fell to %.2g: the solution blows up or is too stiff there. "
-                "Choose an earlier -t_end, or a larger -tolerance.",
-                time, attempt->dt);
-  }
+  const FieldNorms found =
+      op->kernels->norms(&op->plan, a, stepper->next, stepper->state, &attempt->estimate);
+  StepSummary *const summary = &attempt->summary;
+  summary->sum.mass[a] = found.mass;
+  summary->sum.change[a] = found.change;
+  summary->sum.error[a] = found.error;
+  summary->largest.density[a] = found.largest;
+  summary->largest.mean[a] = found.largest_mean;
+  summary->largest.cell_mass[a] = found.heaviest_cell;
+  attempt->local.not_finite |= !isfinite(found.mass + summary->sum.slope_change[a]);
 }
 
-bool attempt_reject(Stepper *stepper, const Attempt *attempt, double retry_dt) {
+PetscErrorCode attempt_finish(Stepper *stepper, Attempt *attempt) {
+  StepSummary *const summary = &attempt->summary;
+  const StageReport *const local = &attempt->local;
+  if (stepper->op->is_hybrid)
+    PetscCall(finish_hybrid(stepper, attempt));
+  else
+    summary->largest.stiffness = operator_stiffness(stepper->op, stepper->next);
+  for (int a = 0; a < stepper->op->model->count; a++) measure_species(stepper, attempt, a);
+  summary->sum.repaired = local->repaired;
+  summary->sum.dissipation = local->dissipation / max_int(1, attempt->measured);
+  summary->largest.positivity_rate = local->positivity_rate;
+  if (local->not_finite) summary->largest.not_finite = fmax(1, summary->largest.not_finite);
+  summary->largest.limited = local->limited;
+  summary->largest.stop = stepper->wants_stop;
+  summary->largest.checkpoint = stepper->wants_checkpoint;
+  const double own_not_finite = summary->largest.not_finite;
+  PetscCall(reduction_apply(&stepper->reduction, summary));
+  /* W*rho carries a NaN everywhere; its origin is on the ranks that saw it first. */
+  attempt->local.not_finite &= own_not_finite == summary->largest.not_finite;
+  return PETSC_SUCCESS;
+}
+
+bool attempt_broke_bounds(const Attempt *attempt) {
+  /* A drain that is a steady share of the change is rejected however short the step. */
+  static const double ROUNDING = 1e-16, STEADY_DRAIN = 1e-9, NOTHING = 1e-22;
+  const double mass = fabs(sum_over_species(attempt->summary.sum.mass));
+  const double change = sum_over_species(attempt->summary.sum.change);
+  return attempt->summary.sum.repaired >
+         fmin(ROUNDING * mass, STEADY_DRAIN * change + NOTHING * mass);
+}
+
+/* The slope at the end of the step serves the next one, unless other cells are now rough. */
+static PetscErrorCode accept_hybrid(Stepper *stepper, const Attempt *attempt) {
+  Operator *const op = stepper->op;
+  const InspectionSums *const cells = &attempt->summary.sum.cells;
+  memcpy(stepper->progress.mass, attempt->kept_mass, sizeof attempt->kept_mass);
+  potential_accept(&stepper->potential, stepper->progress.time);
+  swap_arrays(&stepper->slope, &stepper->next_slope);
+  roughness_accept(&op->roughness);
+  stepper->controller.has_slope = cells->changed_cells == 0 && attempt->dt > 0;
+  if (stepper->controller.has_slope) return PETSC_SUCCESS;
+  roughness_export(&op->roughness, stepper->next);
+  return operator_set_rough_cells(op, stepper->next);
+}
+
+PetscErrorCode attempt_accept(Stepper *stepper, const Attempt *attempt) {
   Progress *const progress = &stepper->progress;
-  const double span = stepper->settings.end - stepper->settings.start;
-  const double time_scale = fmin(span, fmax(1 / progress->stiffness, 1e-6 * span));
-  progress->rejected_steps++;
-  if (retry_dt > 1e-11 * time_scale && retry_dt > 1e-14 * fabs(progress->time)) return true;
-  explain_failure(stepper, attempt);
-  return false;
+  const StepSummary *const summary = &attempt->summary;
+  const double *unused;
+  swap_arrays(&stepper->state, &stepper->next);
+  if (attempt->dt > 0) {
+    progress->time_rounding = attempt->lands ? 0
+                                             : attempt->dt + progress->time_rounding -
+                                                   (attempt->end_time - progress->time);
+    progress->time = attempt->end_time;
+    progress->last_dt = attempt->dt;
+    progress->steps++;
+  }
+  memcpy(progress->mass, summary->sum.mass, sizeof progress->mass);
+  progress->stiffness = summary->largest.stiffness;
+  if (attempt->measured) progress->positivity_rate = summary->largest.positivity_rate;
+  stepper->latest = *summary;
+  if (stepper->op->is_hybrid) return accept_hybrid(stepper, attempt);
+  PetscCall(potential_try(&stepper->potential, stepper->state, &unused));
+  potential_accept(&stepper->potential, progress->time);
+  return PETSC_SUCCESS;
 }

@@ -1,62 +1,48 @@
-/* One try at a step: the parts that the steppers are built from. It writes `next`, and leaves the
- * state as it is until attempt_accept. */
+/* One try at a step: the parts that all methods are built from. It writes `next`, and leaves the
+ * state as it is until attempt_accept. All functions that return a code are collective. */
 #pragma once
 #include "time/stepper.h"
 
 typedef struct {
   double dt, end_time;
-  bool lands;      /* on the target */
-  bool lagged;     /* W*rho is extrapolated, not evaluated at every stage */
-  bool capped;     /* see Stage.capped_for */
-  int measured;    /* the number of stages, from the first, that measure the step bounds */
-  Survey estimate; /* of the error, for the first species; set by the method */
+  bool lands;         /* on the target or on a switch */
+  double latest_time; /* at which the formulas are evaluated: the end of their present branch */
+  int measured;       /* the number of stages, from the first, that measure the paper's bounds */
+
+  /* Set by the method. */
+  ErrorEstimate estimate;
+  bool did_not_converge;
 
   int stages;
-  StageTally local;
-  StepTally tally;
+  StageReport local;
+  StepSummary summary;
+  double altered[MAX_SPECIES]; /* the L1 norm of what was done to keep the bounds and the mass */
+  double kept_mass[MAX_SPECIES];
 } Attempt;
 
-/* A step of `dt`, or up to the target if that is nearer. With `evenly`, a last step that would be
- * short is shared with this one. */
-Attempt attempt_begin(const Stepper *stepper, double dt, bool evenly);
+/* A step of `dt`, or up to the target if that is nearer. */
+Attempt attempt_begin(const Stepper *stepper, double dt);
+/* The same, but it also stops at the formulas' next switch and steps over no pulse, and it shares
+ * what is left with a last step that would be short. */
+Attempt attempt_begin_watchfully(const Stepper *stepper, double dt);
+/* Takes note of the switches at the present time. Returns whether there was one. */
+bool attempt_pass_switches(Stepper *stepper);
 
-/* Runs a stage at this fraction of the step. Returns in `added` the mass that its repairs made. */
-PetscErrorCode attempt_stage(Stepper *stepper, Attempt *attempt, double fraction, Stage stage,
-                             double added[MAX_SPECIES]);
+/* The time at which the formulas are evaluated at this fraction of the step. */
+double attempt_time(const Stepper *stepper, const Attempt *attempt, double fraction);
+/* Runs a stage from the stepper's state at this fraction of the step. */
+PetscErrorCode attempt_stage(Stepper *stepper, Attempt *attempt, double fraction, Stage stage);
 
-/* Surveys `next` and completes the tally with the step's one reduction. */
+/* Makes sure that the hybrid scheme has the slope of the state. */
+PetscErrorCode attempt_prepare(Stepper *stepper, const Attempt *attempt);
+/* Measures `next` and completes the summary with the step's reduction. The hybrid scheme first
+ * holds `next` within its bounds, and finds its potential, its slope and its rough cells. */
 PetscErrorCode attempt_finish(Stepper *stepper, Attempt *attempt);
 
-/* Whether cell means left their bounds by more than rounding. */
+/* Whether the paper's scheme had to move cell means by more than rounding. */
 bool attempt_broke_bounds(const Attempt *attempt);
 
-void attempt_accept(Stepper *stepper, const Attempt *attempt);
+PetscErrorCode attempt_accept(Stepper *stepper, const Attempt *attempt);
 /* Counts the rejection. If `retry_dt` is too small to go on with, sets the stepper's failure on
  * the ranks that know the cause, and returns false on all. */
 bool attempt_reject(Stepper *stepper, const Attempt *attempt, double retry_dt);
-
-/* The SSP Runge-Kutta method with 1, 2 or 3 stages. */
-PetscErrorCode ssp_attempt(Stepper *stepper, int stages, Attempt *attempt);
-/* It is stable for dt * stiffness up to this. */
-double ssp_stability(int stages);
-
-/* A stabilised Runge-Kutta method of second order, from the stepper's slope. It ends by finding
- * the slope of `next`. */
-PetscErrorCode super_attempt(Stepper *stepper, double stiffness, Attempt *attempt);
-int super_stage_count(double dt, double stiffness);
-/* The longest super-step there is. */
-double super_longest_dt(double stiffness);
-/* The rate of change of `state` as a super-step needs it. */
-PetscErrorCode super_slope(Stepper *stepper, double time, double *state, PotentialView potential,
-                           double capped_for, double *slope, StageTally *tally);
-/* The length of the steps whose positivity bound caps the speeds in a super-step. */
-double super_cap(const Stepper *stepper);
-
-/* The steps of the TS types. They return with `taken` false if the run has failed. */
-PetscErrorCode step_fixed(Stepper *stepper, bool *taken);
-PetscErrorCode step_cfl(Stepper *stepper, bool *taken);
-PetscErrorCode step_auto(Stepper *stepper, bool *taken);
-
-/* PETSc's own types. */
-PetscErrorCode other_set_up(Stepper *stepper);
-PetscErrorCode step_other(Stepper *stepper, bool *taken);

@@ -1,5 +1,6 @@
 /* -stepping fixed: the paper's steps. A step that cannot be stable is cut, with a warning. */
-#include "time/attempt.h"
+#include "base/warning.h"
+#include "time/method.h"
 
 enum { STEPS_PER_SPEED_CHECK = 32 };
 
@@ -11,8 +12,9 @@ static int paper_stages(int degree) {
  * largest speed is no guide, because it occurs next to vacuum. */
 static double find_speed_rate(const Stepper *stepper, const Attempt *attempt) {
   const Operator *const op = stepper->op;
-  const double mass = sum_over_species(attempt->tally.sum.mass);
-  const double squared = op->plan.roles[0].ratio * attempt->tally.sum.dissipation / mass;
+  const double mass = sum_over_species(attempt->summary.sum.mass);
+  const double squared =
+      op->model->species[0].vacuum_ratio * attempt->summary.sum.dissipation / mass;
   const double courant = fmin(1, 2.5 / op->plan.lift);
   return squared > 0 ? sqrt(squared) / (courant * mesh_smallest_width(op->mesh)) : 0;
 }
@@ -23,10 +25,11 @@ static double stable_dt(Stepper *stepper, int stages) {
   if (stepper->given_dt * fmax(diffusive_rate, progress->speed_rate) <= 1) return stepper->given_dt;
   const double dt = 0.8 / (diffusive_rate + progress->speed_rate);
   if (!stepper->has_cut_dt)
-    message_set(&stepper->warning,
-                "-dt %g is unstable at t = %g, so the step is cut to %.3g, and again wherever that "
-                "is needed. Give a smaller -dt, or leave it out.",
-                stepper->given_dt, progress->time, dt);
+    issue_warning(
+        stepper->op->mesh->comm,
+        "-dt %g is unstable at t = %g, so the step is cut to %.3g, and again wherever that "
+        "is needed. Give a smaller -dt, or leave it out.",
+        stepper->given_dt, progress->time, dt);
   stepper->has_cut_dt = true;
   return dt;
 }
@@ -37,21 +40,20 @@ PetscErrorCode step_fixed(Stepper *stepper, bool *taken) {
   bool checks_speed = progress->steps % STEPS_PER_SPEED_CHECK == 0;
   *taken = false;
   for (double dt = stable_dt(stepper, stages);; checks_speed = false) {
-    Attempt attempt = attempt_begin(stepper, dt, false);
+    Attempt attempt = attempt_begin(stepper, dt);
     attempt.measured = checks_speed;
     PetscCall(ssp_attempt(stepper, stages, &attempt));
     PetscCall(attempt_finish(stepper, &attempt));
     if (checks_speed) progress->speed_rate = find_speed_rate(stepper, &attempt);
-    if (attempt.tally.largest.not_finite != 0)
+    if (attempt.summary.largest.not_finite != 0)
       dt = 0;
     else if (attempt.dt * progress->speed_rate > 1)
       dt = stable_dt(stepper, stages);
     else if (attempt_broke_bounds(&attempt))
       dt = attempt.dt / 2;
     else {
-      attempt_accept(stepper, &attempt);
       *taken = true;
-      return PETSC_SUCCESS;
+      return attempt_accept(stepper, &attempt);
     }
     if (!attempt_reject(stepper, &attempt, dt)) return PETSC_SUCCESS;
   }

@@ -1,22 +1,40 @@
-/* Which method -stepping auto uses next: SSP-RK3, with capped speeds or cautiously under the
- * positivity bound, or a super-step. Super-steps that do not pay are tried ever more rarely. */
+/* What a method of integration offers to the controller. */
 #pragma once
 #include "time/attempt.h"
 
-enum { SSP_STAGES = 3 };
+/* Steps aim at this share of the length that would just meet the tolerance, as is customary. */
+static const double STEP_SAFETY = 0.85;
 
-/* Collective. Before each attempt. */
-PetscErrorCode method_choose(Stepper *stepper);
-/* The step that is both accurate and stable for the chosen method. */
-double method_dt(const Stepper *stepper);
-/* The stiffness that a super-step is laid out for. */
-double method_super_stiffness(const Progress *progress);
+typedef struct {
+  const char *name;
+  /* Over a step in which the solution runs through z e-foldings or radians, the estimate of the
+   * error is about error_constant z^order times the change. */
+  int order;
+  double error_constant;
+  bool is_implicit;
 
-/* After an attempt that its error limits. `ratio` is that error as a share of what is allowed, and
- * `alteration` the same for what the cap and the repairs altered. */
-void method_revise_stiffness(Stepper *stepper, const Attempt *attempt, double ratio,
-                             double alteration);
-/* After an attempt that broke the bounds or met a NaN. */
-void method_fall_back(Progress *progress);
-/* After an accepted one: what was learnt of the stiffness fades. */
-void method_after_step(Progress *progress);
+  /* Collective. Computes `next`, and says how its error is estimated. */
+  PetscErrorCode (*attempt)(Stepper *stepper, Attempt *attempt);
+  double (*stable_dt)(const Stepper *stepper);
+  /* The work of a step, in units of one stage. */
+  double (*cost)(const Stepper *stepper, double dt);
+} Method;
+
+extern const Method LIMITED_SSP, RUNGE_KUTTA, CHEBYSHEV, ROSENBROCK;
+
+const Method *method_of(int64_t id);
+
+/* The error of an explicit step of the hybrid scheme: this share of the defect of the trapezoidal
+ * rule. It takes the slope at the end under the true W*rho, so it includes the error of
+ * extrapolating that. */
+ErrorEstimate trapezoidal_defect(const Stepper *stepper, const Attempt *attempt, double share);
+
+/* The paper's SSP Runge-Kutta method with 1, 2 or 3 stages, and the limiter in each. */
+PetscErrorCode ssp_attempt(Stepper *stepper, int stages, Attempt *attempt);
+/* It is stable for dt * stiffness up to this. */
+double ssp_stability(int stages);
+
+/* One accepted step of each kind of stepping. They return with `taken` false if the run has failed.
+ */
+PetscErrorCode step_fixed(Stepper *stepper, bool *taken);
+PetscErrorCode step_controlled(Stepper *stepper, bool *taken);

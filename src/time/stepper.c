@@ -1,20 +1,40 @@
 #include "time/stepper.h"
 
-#include "time/control.h"
+#include "base/memory.h"
+#include "base/simd.h"
+#include "time/controller.h"
+#include "time/petsc_types.h"
+#include "time/rosenbrock.h"
 
 #include <petsc/private/tsimpl.h>
 
-const char *stepping_name(Stepping stepping) {
-  static const char *const names[] = {"fixed", "cfl", "auto", "PETSc's"};
-  return names[stepping];
+static const char *const OWN_TYPES[] = {"fixed", "cfl", "auto", "implicit"};
+
+PetscErrorCode stepping_from_options(TimeSettings *settings) {
+  static const char *const explicit_types[] = {TSEULER, TSRK, TSSSP, TSGLEE};
+  char type[64];
+  PetscBool is_given;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof type, &is_given));
+  if (!is_given) return PETSC_SUCCESS;
+  settings->stepping = STEPPING_PETSC_IMPLICIT;
+  for (int n = 0; n < LENGTH(explicit_types); n++)
+    if (!strcmp(type, explicit_types[n])) settings->stepping = STEPPING_PETSC_EXPLICIT;
+  for (int n = 0; n < LENGTH(OWN_TYPES); n++)
+    if (!strcmp(type, OWN_TYPES[n])) settings->stepping = (Stepping)n;
+  return PETSC_SUCCESS;
+}
+
+bool stepping_is_hybrid(Stepping stepping) {
+  return stepping == STEPPING_AUTO || stepping == STEPPING_IMPLICIT ||
+         stepping == STEPPING_PETSC_IMPLICIT;
 }
 
 static PetscErrorCode take_step(TS ts) {
-  static PetscErrorCode (*const steps[])(Stepper *, bool *) = {step_fixed, step_cfl, step_auto};
   Stepper *stepper;
   bool taken;
   PetscCall(TSGetApplicationContext(ts, (void *)&stepper));
-  PetscCall(steps[stepper->settings.stepping](stepper, &taken));
+  PetscCall((stepper->settings.stepping == STEPPING_FIXED ? step_fixed : step_controlled)(stepper,
+                                                                                          &taken));
   if (!taken) return TSSetConvergedReason(ts, TS_DIVERGED_STEP_REJECTED);
   return TSSetTime(ts, stepper->progress.time);
 }
@@ -35,31 +55,25 @@ static PetscErrorCode apply_options(TS ts) {
   return TSViewFromOptions(ts, NULL, "-ts_view");
 }
 
-/* -ts_type has the last word on the stepping. */
 static PetscErrorCode create_ts(Stepper *stepper) {
   MPI_Comm comm = stepper->op->mesh->comm;
-  for (Stepping own = STEPPING_FIXED; own < STEPPING_OTHER; own++)
-    PetscCall(TSRegister(stepping_name(own), create_type));
+  for (int n = 0; n < LENGTH(OWN_TYPES); n++) PetscCall(TSRegister(OWN_TYPES[n], create_type));
   PetscCall(VecCreateMPIWithArray(comm, 1, (PetscInt)stepper->op->size, PETSC_DECIDE, NULL,
                                   &stepper->solution));
   PetscCall(VecPlaceArray(stepper->solution, stepper->state));
   PetscCall(TSCreate(comm, &stepper->ts));
   TS ts = stepper->ts;
   PetscCall(TSSetApplicationContext(ts, stepper));
-  PetscCall(TSSetSolution(ts, stepper->solution));
-  PetscCall(TSSetType(ts, stepping_name(stepper->settings.stepping)));
   PetscCall(TSSetMaxTime(ts, stepper->settings.end));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_STEPOVER));
   PetscCall(TSSetErrorIfStepFails(ts, PETSC_FALSE));
-  PetscCall(TSSetTolerances(ts, 1e-3 * stepper->settings.tolerance, NULL,
-                            stepper->settings.tolerance, NULL));
-  PetscCall(apply_options(ts));
-  TSType type;
-  PetscCall(TSGetType(ts, &type));
-  Stepping *const stepping = &stepper->settings.stepping;
-  *stepping = STEPPING_FIXED;
-  while (*stepping < STEPPING_OTHER && strcmp(type, stepping_name(*stepping)) != 0) ++*stepping;
-  return *stepping == STEPPING_OTHER ? other_set_up(stepper) : PETSC_SUCCESS;
+  if ((int)stepper->settings.stepping >= LENGTH(OWN_TYPES)) {
+    PetscCall(petsc_type_create(stepper));
+  } else {
+    PetscCall(TSSetSolution(ts, stepper->solution));
+    PetscCall(TSSetType(ts, OWN_TYPES[stepper->settings.stepping]));
+  }
+  return apply_options(ts);
 }
 
 static PetscErrorCode evaluate_dt(Stepper *stepper) {
@@ -82,53 +96,91 @@ static PetscErrorCode evaluate_dt(Stepper *stepper) {
 
 PetscErrorCode stepper_create(Operator *op, Convolution *convolution, const double *confinement,
                               const TimeSettings *settings, double *state, Stepper *stepper) {
-  *stepper = (Stepper){.op = op, .settings = *settings, .state = state};
-  PetscCall(tally_reduction_create(op->mesh->comm, &stepper->reduction));
-  PetscCall(create_ts(stepper));
-  PetscCall(evaluate_dt(stepper));
-  stepper->next = operator_create_state(op);
-  for (int n = 0; n < 2; n++) stepper->work[n] = operator_create_state(op);
-  if (stepper->settings.stepping == STEPPING_AUTO) {
+  const Box domain = operator_domain(op);
+  *stepper = (Stepper){.op = op,
+                       .events = events_create(op->model, &domain),
+                       .settings = *settings,
+                       .state = state,
+                       .next = operator_create_state(op),
+                       .work = {operator_create_state(op), operator_create_state(op)},
+                       .progress = {.time = settings->start}};
+  if (op->is_hybrid) {
     stepper->slope = operator_create_state(op);
     stepper->next_slope = operator_create_state(op);
   }
-  return potential_create(op, convolution, confinement, &stepper->potential);
+  PetscCall(reduction_create(op->mesh->comm, &stepper->reduction));
+  PetscCall(potential_create(op, convolution, confinement, settings->stepping == STEPPING_AUTO,
+                             &stepper->potential));
+  PetscCall(create_ts(stepper));
+  return evaluate_dt(stepper);
 }
 
 PetscErrorCode stepper_destroy(Stepper *stepper) {
   if (!stepper->op) return PETSC_SUCCESS;
   double *const arrays[] = {stepper->state,   stepper->next,  stepper->work[0],
                             stepper->work[1], stepper->slope, stepper->next_slope};
-  for (size_t n = 0; n < sizeof arrays / sizeof *arrays; n++) free(arrays[n]);
+  for (int n = 0; n < LENGTH(arrays); n++) free(arrays[n]);
+  events_destroy(stepper->events);
   potential_destroy(&stepper->potential);
   PetscCall(TSDestroy(&stepper->ts));
+  PetscCall(rosenbrock_destroy(stepper->rosenbrock));
+  PetscCall(petsc_type_destroy(stepper->petsc_type));
   PetscCall(VecDestroy(&stepper->solution));
-  return tally_reduction_destroy(&stepper->reduction);
+  return reduction_destroy(&stepper->reduction);
 }
 
-static PetscErrorCode refresh_potential(Stepper *stepper) {
-  PotentialView view;
-  PetscCall(potential_try(&stepper->potential, stepper->state, &view));
+static PetscErrorCode find_potential(Stepper *stepper) {
+  const double *unused;
+  PetscCall(potential_try(&stepper->potential, stepper->state, &unused));
   potential_accept(&stepper->potential, stepper->progress.time);
   return PETSC_SUCCESS;
 }
 
-/* A step of length 0 measures the mass and the step bounds. */
-PetscErrorCode stepper_start(Stepper *stepper) {
-  Progress *const progress = &stepper->progress;
-  const int64_t evaluations = stepper->op->evaluations;
-  PetscCall(refresh_potential(stepper));
-  Attempt attempt = {.measured = 1};
-  PetscCall(ssp_attempt(stepper, 1, &attempt));
+/* A step of length 0 measures the mass, the slope and the step bounds, and finds the rough cells.
+ */
+static PetscErrorCode measure_state(Stepper *stepper) {
+  Attempt attempt = {.end_time = stepper->progress.time, .latest_time = INFINITY};
+  if (stepper->op->is_hybrid) {
+    memset(stepper->slope, 0, stepper->op->size * sizeof(double));
+  } else {
+    attempt.measured = 1;
+    PetscCall(find_potential(stepper));
+    PetscCall(ssp_attempt(stepper, 1, &attempt));
+  }
+  memcpy(stepper->next, stepper->state, stepper->op->size * sizeof(double));
   PetscCall(attempt_finish(stepper, &attempt));
+  return attempt_accept(stepper, &attempt);
+}
+
+/* The hybrid scheme measures twice, because the slope is right only once the rough cells are known.
+ * None of this counts as work, but for the one convolution that the first step needs. */
+PetscErrorCode stepper_start(Stepper *stepper) {
+  Convolution *const convolution = stepper->potential.convolution;
+  const int64_t evaluations = stepper->op->evaluations, convolutions = convolution->evaluations;
+  stepper->controller = (Controller){.switch_time = stepper->progress.time};
+  for (int n = 0; n <= stepper->op->is_hybrid; n++) PetscCall(measure_state(stepper));
   stepper->op->evaluations = evaluations;
-  memcpy(progress->mass, attempt.tally.sum.mass, sizeof progress->mass);
-  progress->stiffness = attempt.tally.largest.stiffness;
-  progress->positivity_rate = attempt.tally.largest.positivity_rate;
-  const double span = stepper->settings.end - stepper->settings.start;
-  progress->wanted_dt = progress->refresh_interval = fmin(1e-4 * span, bounded_dt(stepper, 2));
-  progress->stiffness_margin = 1;
-  progress->super_stepping = false;
+  convolution->evaluations =
+      convolutions + (stepper->potential.varies && stepper->progress.steps == 0);
+  controller_start(stepper);
+  return PETSC_SUCCESS;
+}
+
+/* What is computed again here was counted before the checkpoint. */
+PetscErrorCode stepper_resume(Stepper *stepper) {
+  Operator *const op = stepper->op;
+  Potential *const potential = &stepper->potential;
+  const int64_t evaluations = op->evaluations, convolutions = potential->convolution->evaluations;
+  const double time = stepper->progress.time;
+  PetscCall(find_potential(stepper));
+  for (int n = 0; n < POTENTIAL_MEMORY && potential->past[n]; n++)
+    PetscCall(potential_fill_ghosts(potential, potential->past[n]));
+  if (op->is_hybrid) PetscCall(operator_set_rough_cells(op, stepper->work[0]));
+  if (op->is_hybrid && stepper->controller.has_slope)
+    PetscCall(operator_rate(op, fmax(time, stepper->controller.switch_time), stepper->state,
+                            potential->now, stepper->slope));
+  op->evaluations = evaluations;
+  potential->convolution->evaluations = convolutions;
   return PETSC_SUCCESS;
 }
 
@@ -142,20 +194,29 @@ static PetscErrorCode inform_ts(const Stepper *stepper) {
   return TSSetTime(stepper->ts, progress->time);
 }
 
-PetscErrorCode stepper_advance(Stepper *stepper, double target) {
-  bool taken;
-  stepper->target = target;
+static PetscErrorCode step(Stepper *stepper, bool *taken) {
+  TSConvergedReason reason;
   PetscCall(inform_ts(stepper));
-  if (stepper->settings.stepping == STEPPING_OTHER)
-    PetscCall(step_other(stepper, &taken));
-  else {
-    TSConvergedReason reason;
-    PetscCall(TSStep(stepper->ts));
-    PetscCall(TSGetConvergedReason(stepper->ts, &reason));
-    taken = reason >= 0;
-  }
-  if (!taken) return fail_together(stepper->op->mesh->comm, RUN_FAILED, &stepper->failure);
-  return stepper->settings.stepping == STEPPING_AUTO ? PETSC_SUCCESS : refresh_potential(stepper);
+  if (stepper->petsc_type) return step_petsc_type(stepper, taken);
+  PetscCall(TSStep(stepper->ts));
+  PetscCall(TSGetConvergedReason(stepper->ts, &reason));
+  *taken = reason >= 0;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode stepper_advance(Stepper *stepper, double target) {
+  bool taken = false;
+  stepper->target = target;
+  const unsigned saved = simd_flush_subnormals();
+  const PetscErrorCode code = step(stepper, &taken);
+  simd_restore_subnormals(saved);
+  PetscCall(code);
+  if (taken) return PETSC_SUCCESS;
+  PetscCall(fail_together(stepper->op->mesh->comm, RUN_FAILED, &stepper->failure));
+  SETERRQ(PETSC_COMM_SELF, RUN_FAILED,
+          "at t = %.10g the step fell to %.2g: the solution blows up or is too stiff there. Choose "
+          "an earlier -t_end, or a larger -tolerance.",
+          stepper->progress.time, stepper->controller.accurate_dt);
 }
 
 PetscErrorCode stepper_monitor(Stepper *stepper) {

@@ -1,12 +1,20 @@
-/* Time stepping. The three ways of -stepping are PETSc TS types; any other TS type is given the
- * right-hand side, and the limiter after each step. */
+/* Time stepping. The four ways of -stepping are PETSc TS types. Any other TS type is given the
+ * right-hand side and its Jacobian. */
 #pragma once
-#include "time/potential.h"
-#include "time/tally.h"
+#include "dg/potential.h"
+#include "model/events.h"
+#include "time/reduction.h"
 
 #include <petscts.h>
 
-typedef enum { STEPPING_FIXED, STEPPING_CFL, STEPPING_AUTO, STEPPING_OTHER } Stepping;
+typedef enum {
+  STEPPING_FIXED,
+  STEPPING_CFL,
+  STEPPING_AUTO,
+  STEPPING_IMPLICIT,
+  STEPPING_PETSC_EXPLICIT,
+  STEPPING_PETSC_IMPLICIT,
+} Stepping;
 
 typedef struct {
   double start, end;
@@ -14,59 +22,87 @@ typedef struct {
   Expr dt; /* with VAR_X for h; EXPR_ZERO if it is not given */
   double tolerance;
   double steady_tolerance; /* 0 if there is none */
+  double stop_interval;    /* between the times that steps must hit */
+  bool lacks_memory;       /* for implicit steps, so that auto stays explicit */
 } TimeSettings;
 
-/* All that one step hands to the next, beside the fields. Checkpoints store it. */
+/* The bytes of one rank, with explicit steps alone and with implicit ones too. */
+typedef struct {
+  double explicit_bytes, implicit_bytes;
+} MemoryNeed;
+
+/* Where the run stands. */
 typedef struct {
   double time, time_rounding; /* the second is what the sum of the steps has lost */
   double last_dt;
   int64_t steps, rejected_steps;
   double mass[MAX_SPECIES];
   double stiffness, positivity_rate, speed_rate; /* the latest that were measured */
-
-  double wanted_dt;
-  double refresh_interval; /* of W*rho */
-  double noted_stiffness;  /* where it is not the diffusion that limits SSP steps; otherwise 0 */
-  double noted_dt;         /* the SSP step at which it was noted */
-  double stiffness_margin; /* the factor on the stiffness that super-steps are laid out for */
-  int64_t super_stepping;  /* and `slope` holds the rate of change */
-  int64_t super_pause;     /* SSP steps before the next try */
-  int64_t super_patience;  /* the length of the next pause */
-  int64_t cautious;        /* the next step keeps to the positivity bound of every face */
 } Progress;
 
-static inline double progress_stiffness(const Progress *progress) {
-  return fmax(progress->stiffness, progress->noted_stiffness);
-}
+typedef enum {
+  METHOD_LIMITED_SSP,
+  METHOD_RUNGE_KUTTA,
+  METHOD_CHEBYSHEV,
+  METHOD_ROSENBROCK,
+  METHOD_COUNT
+} MethodId;
+
+/* All that error control hands from one step to the next. */
+typedef struct {
+  int64_t method;                   /* a MethodId */
+  double accurate_dt;               /* the step with which it meets the tolerance */
+  int64_t attempts;                 /* since it was chosen */
+  double expected_dt[METHOD_COUNT]; /* the same for every method, as a running mean or a guess */
+  double stiffness_margin;          /* the factor on the stiffness that explicit steps allow for */
+  double iterations;                /* of the linear solver in an implicit step, known or guessed */
+  double rough_share;               /* of the cells */
+  double growth_rate, relative_rate; /* see Inspection; and the largest |rho_t| / mass */
+  /* The e-foldings and radians that the solution has run through, and the part of them in which it
+   * did not decay, so that errors stay. */
+  double phase, undamped_phase;
+  double switch_time; /* the earliest time past the formulas' last switch, or the start */
+  int64_t has_slope;  /* the stepper's slope is that of its state */
+} Controller;
 
 typedef struct {
   Operator *op;
   Potential potential;
+  Events *events;
   TimeSettings settings;
   double given_dt; /* the value of -dt, or 0 */
   TS ts;
   Vec solution; /* shares its array with `state` */
-  TallyReduction reduction;
+  Reduction reduction;
+  struct Rosenbrock *rosenbrock; /* NULL until the first implicit step */
+  struct PetscType *petsc_type;  /* NULL unless the TS type is PETSc's own */
 
   double *state, *next, *work[2];
-  double *slope, *next_slope; /* under auto */
+  double *slope, *next_slope; /* rho_t of `state` and `next`, in the hybrid scheme */
   Progress progress;
+  Controller controller;
 
   double target;                    /* the time that no step passes */
   int wants_stop, wants_checkpoint; /* on this rank; `latest` has the largest of all ranks */
-  StepTally latest;                 /* of the last accepted step */
+  StepSummary latest;               /* of the last accepted step */
   Message failure;                  /* on some ranks, if no step could be taken */
-  Message warning;
   bool has_cut_dt;
 } Stepper;
 
-/* All are collective. The stepper takes over `state`. */
+/* Gives -ts_type the last word on the stepping. */
+PetscErrorCode stepping_from_options(TimeSettings *settings);
+bool stepping_is_hybrid(Stepping stepping);
+
+/* All are collective. The stepper takes over `state`, and cannot be moved. */
 PetscErrorCode stepper_create(Operator *op, Convolution *convolution, const double *confinement,
                               const TimeSettings *settings, double *state, Stepper *stepper);
 PetscErrorCode stepper_destroy(Stepper *stepper);
 
-/* Prepares the first step from the initial data. A restart fills in the stepper instead. */
+/* Prepares the first step from the state and its time. */
 PetscErrorCode stepper_start(Stepper *stepper);
+/* Prepares the next step after a checkpoint has filled in the stepper, and has put what
+ * roughness_export wrote into its first work state. */
+PetscErrorCode stepper_resume(Stepper *stepper);
 
 /* One accepted step towards `target`, which is hit exactly. If there can be none, raises
  * RUN_FAILED and leaves the last good state. */
@@ -76,5 +112,3 @@ PetscErrorCode stepper_advance(Stepper *stepper, double target);
 PetscErrorCode stepper_monitor(Stepper *stepper);
 /* Whether -ts_max_steps have been taken. */
 bool stepper_is_out_of_steps(const Stepper *stepper);
-
-const char *stepping_name(Stepping stepping);

@@ -81,9 +81,9 @@ static void check_rate(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
   stage.as_slope = true;
   for (int measure = 0; measure < 2; measure++) {
     stage.measure = measure;
-    const StageTally tally = tuned_run(tuned, stage, &data->found);
+    const StageReport report = tuned_run(tuned, stage, &data->found);
     note(&gaps->rate, field_gap(mesh, &data->found, &data->plain.rate));
-    if (measure) note(&gaps->dissipation, fabs(tally.dissipation / data->plain.dissipation - 1));
+    if (measure) note(&gaps->dissipation, fabs(report.dissipation / data->plain.dissipation - 1));
     double residual = data->plain.dissipation + data->plain.jump_dissipation;
     EACH_NODE (mesh) {
       residual +=
@@ -112,11 +112,8 @@ static void check_steps(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) 
         0.75 * data->base.at[j][i][s][r] + 0.25 * data->expected.at[j][i][s][r];
   }
   stage.source = tuned_fields(tuned, 1, &data->source);
-  for (int is_capped = 0; is_capped < 2; is_capped++) {
-    stage.capped_for = is_capped * 1e-12; /* a cap that no speed reaches */
-    gaps->limited += tuned_run(tuned, stage, &data->found).limited;
-    note(&gaps->step, field_gap(mesh, &data->found, &data->expected));
-  }
+  gaps->limited += tuned_run(tuned, stage, &data->found).limited;
+  note(&gaps->step, field_gap(mesh, &data->found, &data->expected));
 
   stage.older = tuned_fields(tuned, 1, &data->older);
   stage.slope = tuned_fields(tuned, 1, &data->slope);

@@ -36,18 +36,24 @@ void tuned_create(const PlainMesh *mesh, Pool *pool, const Expr formulas[3], dou
   const Expr rho = expr_variable(pool, VAR_DENSITY);
   *tuned = (TunedStage){.mesh = mesh, .isa = pool->isa};
   StagePlan *const plan = &tuned->plan;
-  *plan = (StagePlan){.species = 1,
-                      .pointwise = program_create(pool, 3, formulas),
-                      .result_count = 3,
-                      .roles = {{formulas[1] == rho ? IS_DENSITY : 1,
-                                 formulas[2] == rho ? IS_DENSITY : 2, false, 1}},
-                      .upper = upper,
-                      .is_uniform = true};
+  *plan = (StagePlan){
+      .species = 1,
+      .pointwise = program_create(pool, 3, formulas),
+      .result_count = 3,
+      .roles = {{formulas[1] == rho ? IS_DENSITY : 1, formulas[2] == rho ? IS_DENSITY : 2, false}},
+      .upper = upper,
+      .is_uniform = true};
   measure(tuned, &layout);
   stage_plan_complete(plan, &layout, &tuned->metrics, &mesh->basis[0]);
-  const int reach[2] = {mesh->periodic, mesh->periodic && layout.ghost_rows};
-  for (int j = -reach[1]; j < mesh->cells[1] + reach[1]; j++)
-    for (int i = -reach[0]; i < mesh->cells[0] + reach[0]; i++) stage_open_row(plan, j)[i + 1] = 1;
+  EACH_NODE (mesh) {
+    const int at[2] = {i, j};
+    const size_t cell = layout_cell(&layout, i, j);
+    plan->open[cell] = plan->smooth[0][cell] = 1;
+    for (int a = 0; a < mesh->dimension; a++) {
+      plan->joined[0][a][cell] = mesh->periodic || at[a] + 1 < mesh->cells[a];
+      plan->joined[0][a][cell - layout_cell_stride(&layout, a)] = mesh->periodic || at[a] > 0;
+    }
+  }
 }
 
 void tuned_destroy(TunedStage *tuned) {
@@ -73,16 +79,16 @@ double *tuned_fields(TunedStage *tuned, int count, const Field fields[]) {
   return tuned->fields[tuned->field_count++] = copy;
 }
 
-StageTally tuned_run(TunedStage *tuned, Stage stage, Field *out) {
+StageReport tuned_run(TunedStage *tuned, Stage stage, Field *out) {
   const PlainMesh *const mesh = tuned->mesh;
   const Layout *const layout = &tuned->plan.layout;
-  StageTally tally = {0};
+  StageReport report = {0};
   stage.out = allocate(layout->size, sizeof(double));
   ISA_SELECT(stage_kernels, tuned->isa)
       ->stage[mesh->dimension - 1][mesh->basis[0].degree - 1](&tuned->plan, &stage, 0,
-                                                              mesh->cells[1], &tally);
+                                                              mesh->cells[1], &report);
   EACH_NODE (mesh)
     out->at[j][i][s][r] = stage.out[layout_index(layout, i, j, s * layout->nodes[0] + r)];
   free(stage.out);
-  return tally;
+  return report;
 }

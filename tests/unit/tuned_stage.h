@@ -22,4 +22,4 @@ void tuned_destroy(TunedStage *tuned);
  */
 double *tuned_fields(TunedStage *tuned, int count, const Field fields[]);
 
-StageTally tuned_run(TunedStage *tuned, Stage stage, Field *out);
+StageReport tuned_run(TunedStage *tuned, Stage stage, Field *out);

@@ -1,9 +1,9 @@
-#include "time/tally.h"
+#include "time/reduction.h"
 
 #include <petscdm.h>
 
-enum { ENTRIES = sizeof(StepTally) / sizeof(double) };
-enum { SUMS = offsetof(StepTally, largest) / sizeof(double) };
+enum { ENTRIES = sizeof(StepSummary) / sizeof(double) };
+enum { SUMS = offsetof(StepSummary, largest) / sizeof(double) };
 
 static void combine(void *theirs, void *ours, int *count, MPI_Datatype *type) {
   (void)type;
@@ -13,7 +13,7 @@ static void combine(void *theirs, void *ours, int *count, MPI_Datatype *type) {
     out[n] = n % ENTRIES < SUMS ? out[n] + in[n] : fmax(out[n], in[n]);
 }
 
-PetscErrorCode tally_reduction_create(MPI_Comm comm, TallyReduction *reduction) {
+PetscErrorCode reduction_create(MPI_Comm comm, Reduction *reduction) {
   reduction->comm = comm;
   PetscCallMPI(MPI_Type_contiguous(ENTRIES, MPI_DOUBLE, &reduction->type));
   PetscCallMPI(MPI_Type_commit(&reduction->type));
@@ -21,15 +21,15 @@ PetscErrorCode tally_reduction_create(MPI_Comm comm, TallyReduction *reduction) 
   return PetscLogEventRegister("StepReduction", DM_CLASSID, &reduction->event);
 }
 
-PetscErrorCode tally_reduction_destroy(TallyReduction *reduction) {
+PetscErrorCode reduction_destroy(Reduction *reduction) {
   PetscCallMPI(MPI_Type_free(&reduction->type));
   PetscCallMPI(MPI_Op_free(&reduction->operation));
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode tally_reduce(const TallyReduction *reduction, StepTally *tally) {
+PetscErrorCode reduction_apply(const Reduction *reduction, StepSummary *summary) {
   PetscCall(PetscLogEventBegin(reduction->event, 0, 0, 0, 0));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tally, 1, reduction->type, reduction->operation,
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, summary, 1, reduction->type, reduction->operation,
                              reduction->comm));
   return PetscLogEventEnd(reduction->event, 0, 0, 0, 0);
 }

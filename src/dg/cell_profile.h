@@ -1,0 +1,46 @@
+/* The vector kernel that sums up the nodal values of each cell, for the choice between the two
+ * fluxes and for the bound on an explicit step. */
+#pragma once
+#include "dg/stage.h"
+
+/* The nodal quantities of one species. */
+enum {
+  NODAL_MOBILITY,  /* f, or 0 where the density lies on its floor or its ceiling */
+  NODAL_CURVATURE, /* the sum over the species b of |d H' / d rho_b| */
+  NODAL_SPEED,     /* the factor between grad xi and the speed of a disturbance */
+  NODAL_POTENTIAL, /* H' */
+  NODAL_CROSS,     /* H' with the species' own density held fixed */
+  NODAL_COUNT,
+};
+
+/* All point at the same row. Those after `nodal` may be NULL. */
+typedef struct {
+  const double *rho, *nodal[NODAL_COUNT];
+  const double *potential, *drift[MAX_AXES];
+  const double *decay, *growth; /* the sum of |dF / d rho_b|, and dF / d rho */
+} ProfileInput;
+
+/* The quantities of a cell. Where nothing else is said they are the largest nodal values. */
+enum {
+  PROFILE_DENSITY,
+  PROFILE_LEAST_MOBILITY,
+  PROFILE_MOBILITY,
+  PROFILE_LEAST_DIFFUSIVITY,
+  PROFILE_DIFFUSIVITY,
+  PROFILE_RATIO, /* of the largest to the least mobility on any line of nodes */
+  PROFILE_SPEED,
+  PROFILE_GROWTH,
+  PROFILE_XI_TERMS, /* the size of the terms of div(f grad xi) that the size of xi alone makes */
+  /* Bounds on the spectral radius of the scheme in this cell, under either flux. */
+  PROFILE_SMOOTH_STIFFNESS,
+  PROFILE_ROUGH_STIFFNESS,
+  PROFILE_COUNT,
+};
+
+typedef struct {
+  /* Quantity n of the cell in slot i goes to profiles[n * stride + i]. */
+  void (*measure_row)(const StagePlan *plan, const Basis *basis, int j, const ProfileInput *input,
+                      double *profiles, size_t stride);
+} ProfileKernels;
+
+ISA_DECLARE(ProfileKernels, profile_kernels);

@@ -1,0 +1,369 @@
+#include "dg/roughness.h"
+
+#include "base/memory.h"
+#include "dg/edges.h"
+#include "formula/transform.h"
+
+/* A cell turns rough once log f spans k + 1 on a line of its nodes. Up to there the polynomial
+ * follows an exponential to about 1% of its largest value, and the stiffness grows less than
+ * tenfold. It turns smooth again only at a smaller ratio, so that it does not flicker. */
+static double rough_ratio(int degree) {
+  return exp(min_int(degree + 1, MAX_DEGREE));
+}
+static const double SMOOTH_AGAIN = 0.5;
+
+/* A jump between two cells is rough sooner, because the polynomial on its low side undershoots. */
+static const double ROUGH_JUMP = 8;
+
+/* So is a cell in which the diffusivity varies by this factor, as where a solid melts. The
+ * polynomial would ripple on the side where nothing smooths it. */
+static const double DEGENERATE = 1000;
+
+/* Error control lets a tail change by any factor in a step if it is light enough. Only the
+ * two-point flux, which is nearly linear, bears that, so such a cell is rough too. */
+static const double FAST_CHANGE = 8;
+
+/* A cell that turns rough waits as long as its patience, which then doubles and grows by this much.
+ * In each smooth step it loses one step of its patience and this share of it. */
+enum { MORE_PATIENCE = 40, MOST_PATIENCE = (1 << 20) - 1, PATIENCE_FADING = 64 };
+
+/* In and next to rough cells the error in space is of the order of 1% of the change, so the error
+ * in time need not be as small as elsewhere. */
+static const double ROUGH_ERROR_WEIGHT = 0.1;
+
+/* Relative to its size, a smaller difference of V across a face is rounding. */
+static const double LEAST_JUMP = 1e-9;
+
+static Expr sum_of_slopes(const Model *model, Expr formula) {
+  Expr sum = EXPR_ZERO;
+  for (int b = 0; b < model->count; b++)
+    sum = expr_add(
+        model->pool, sum,
+        expr_unary(model->pool, OP_ABS, expr_derivative(model->pool, formula, VAR_DENSITY + b)));
+  return sum;
+}
+
+static void list_nodal_formulas(const Vacuum *vacuum, int a, Expr formulas[NODAL_COUNT]) {
+  const Model *const model = vacuum->model;
+  const Species *const species = &model->species[a];
+  Pool *const pool = model->pool;
+  const Expr rho = expr_variable(pool, VAR_DENSITY + a);
+  Expr speed = expr_multiply(pool, species->flux_g, expr_divide(pool, EXPR_ONE, rho));
+  speed = expr_binary(
+      pool, OP_MAX, speed,
+      expr_unary(pool, OP_ABS, expr_derivative(pool, species->mobility, VAR_DENSITY + a)));
+  formulas[NODAL_MOBILITY] = species->mobility;
+  formulas[NODAL_CURVATURE] = sum_of_slopes(model, species->internal_potential);
+  formulas[NODAL_SPEED] = speed;
+  formulas[NODAL_POTENTIAL] = species->internal_potential;
+  formulas[NODAL_CROSS] = model->count == 1
+                              ? EXPR_ZERO
+                              : expr_substitute(pool, species->internal_potential, VAR_DENSITY + a,
+                                                expr_constant(pool, vacuum->species[a].floor));
+  for (int n = 0; n < NODAL_COUNT; n++) formulas[n] = vacuum_guard(vacuum, formulas[n]);
+  Expr is_inside = expr_binary(pool, OP_LESS, expr_constant(pool, vacuum->species[a].floor), rho);
+  if (isfinite(model->upper_bound))
+    is_inside =
+        expr_multiply(pool, is_inside,
+                      expr_binary(pool, OP_LESS, rho, expr_constant(pool, vacuum_ceiling(vacuum))));
+  formulas[NODAL_MOBILITY] = expr_multiply(pool, is_inside, formulas[NODAL_MOBILITY]);
+}
+
+static void compile(Roughness *roughness, const Vacuum *vacuum) {
+  const Model *const model = vacuum->model;
+  Expr nodal[MAX_SPECIES][NODAL_COUNT] = {{0}}, reaction[MAX_SPECIES][2] = {{0}};
+  bool reacts = false;
+  for (int a = 0; a < model->count; a++) {
+    const Expr source = vacuum->species[a].source;
+    list_nodal_formulas(vacuum, a, nodal[a]);
+    reaction[a][0] = vacuum_guard(vacuum, sum_of_slopes(model, source));
+    reaction[a][1] = vacuum_guard(vacuum, expr_derivative(model->pool, source, VAR_DENSITY + a));
+    reacts |= expr_uses(model->pool, source, USES_DENSITY);
+    roughness->keeps_smooth[a] =
+        !isfinite(roughness->plan->lower) && !model->species[a].needs_floor;
+  }
+  roughness->nodal = program_create(model->pool, model->count * NODAL_COUNT, nodal[0]);
+  if (reacts)
+    roughness->reaction =
+        forcing_create(roughness->mesh, model->pool, 2 * model->count, reaction[0]);
+}
+
+/* The jump across a periodic seam is no force, and so no interface. Returns NULL if there
+ * is none. */
+static bool *find_interfaces(const Roughness *roughness, int axis, const double *confinement) {
+  const CellGraph *const graph = roughness->graph;
+  const Layout *const layout = graph->layout;
+  const Axis *const along = &roughness->mesh->axis[axis];
+  const size_t step = layout_cell_stride(layout, axis),
+               extent = axis ? layout->rows : layout->slots;
+  const int last = along->basis.degree * layout_node_stride(layout, axis);
+  bool *const interface = allocate(graph->count, sizeof(bool)), has_any = false;
+  for (int n = 0; confinement && n < graph->face_count[axis]; n++) {
+    const size_t cell = graph->faces[axis][n];
+    const int below = (int)(cell / step % extent) - 1;
+    if (axis_is_beyond(along, below) || axis_is_beyond(along, below + 1)) continue;
+    for (int line = 0; line < layout->cell_nodes / along->basis.count; line++) {
+      const size_t first = layout_line_start(layout, axis, line);
+      const double minus =
+          confinement[layout_cell_start(layout, cell) + (first + last) * layout->lanes];
+      const double plus =
+          confinement[layout_cell_start(layout, cell + step) + first * layout->lanes];
+      interface[cell] |= fabs(plus - minus) > LEAST_JUMP * (fabs(plus) + fabs(minus));
+    }
+    has_any |= interface[cell];
+  }
+  if (has_any) return interface;
+  free(interface);
+  return NULL;
+}
+
+Roughness roughness_create(const Mesh *mesh, const CellGraph *graph, StagePlan *plan,
+                           const Vacuum *vacuum, const double *confinement) {
+  Roughness roughness = {.mesh = mesh, .graph = graph, .plan = plan};
+  compile(&roughness, vacuum);
+  roughness.rows = allocate(mesh->layout.row_size * plan->species * NODAL_COUNT, sizeof(double));
+  roughness.profiles = allocate(graph->count * plan->species * PROFILE_COUNT, sizeof(double));
+  for (int a = 0; a < plan->species; a++) {
+    plan->strayed[a] = allocate(graph->count, sizeof(double));
+    plan->error_weight[a] = allocate(graph->count, sizeof(double));
+    roughness.memory[a] = allocate(graph->count, sizeof(CellMemory));
+    roughness.proposal[a] = allocate(graph->count, sizeof(CellMemory));
+    for (int axis = 0; axis < mesh->dimension; axis++)
+      roughness.interface[a][axis] = find_interfaces(
+          &roughness, axis, confinement ? confinement + a * mesh->layout.size : NULL);
+  }
+  return roughness;
+}
+
+void roughness_destroy(Roughness *roughness) {
+  program_destroy(roughness->nodal);
+  forcing_destroy(&roughness->reaction);
+  free(roughness->rows);
+  free(roughness->profiles);
+  for (int a = 0; a < MAX_SPECIES; a++) {
+    free(roughness->memory[a]);
+    free(roughness->proposal[a]);
+    for (int axis = 0; axis < MAX_AXES; axis++) free(roughness->interface[a][axis]);
+  }
+}
+
+static const double *profiles_of(const Roughness *roughness, int a, int quantity) {
+  return roughness->profiles + (a * PROFILE_COUNT + quantity) * roughness->graph->count;
+}
+
+static const double *row_of(const double *fields, const Layout *layout, int field, int j) {
+  return fields ? fields + field * layout->size + layout_row(layout, j) : NULL;
+}
+
+static void measure_row(Roughness *roughness, const Stage *stage, const double *reaction, int j) {
+  const Mesh *const mesh = roughness->mesh;
+  const Layout *const layout = &mesh->layout;
+  const int species = roughness->plan->species;
+  const double *variables[VAR_COUNT] = {NULL};
+  double *results[MAX_SPECIES * NODAL_COUNT];
+  for (int a = 0; a < species; a++) variables[VAR_DENSITY + a] = row_of(stage->in, layout, a, j);
+  for (int k = 0; k < species * NODAL_COUNT; k++)
+    results[k] = roughness->rows + k * layout->row_size;
+  program_run(roughness->nodal, layout->row_size, variables, results);
+  for (int a = 0; a < species; a++) {
+    ProfileInput input = {.rho = variables[VAR_DENSITY + a],
+                          .potential = row_of(stage->potential.now, layout, a, j),
+                          .decay = row_of(reaction, layout, 2 * a, j),
+                          .growth = row_of(reaction, layout, 2 * a + 1, j)};
+    for (int n = 0; n < NODAL_COUNT; n++) input.nodal[n] = results[a * NODAL_COUNT + n];
+    for (int axis = 0; axis < mesh->dimension; axis++)
+      input.drift[axis] = row_of(stage->drift, layout, a * mesh->dimension + axis, j);
+    ISA_SELECT(profile_kernels, mesh->isa)
+        ->measure_row(roughness->plan, &mesh->axis[0].basis, j, &input,
+                      (double *)profiles_of(roughness, a, 0) + layout_cell(layout, -1, j),
+                      roughness->graph->count);
+  }
+}
+
+/* Marks both cells of every face across which a quantity jumps by this factor. `quantity` names
+ * its least value in a cell, and the next profile is its largest. */
+static void find_jumps(const Roughness *roughness, int a, int quantity, double factor) {
+  CellMemory *const cells = roughness->proposal[a];
+  const CellGraph *const graph = roughness->graph;
+  const double *const open = roughness->plan->open;
+  const double *const least = profiles_of(roughness, a, quantity);
+  const double *const largest = profiles_of(roughness, a, quantity + 1);
+  for (int axis = 0; axis < roughness->mesh->dimension; axis++)
+    for (int n = 0; n < graph->face_count[axis]; n++) {
+      const size_t below = graph->faces[axis][n],
+                   above = below + layout_cell_stride(graph->layout, axis);
+      if ((least[below] > factor * largest[above] || least[above] > factor * largest[below]) &&
+          open[below] * open[above] > 0 && !roughness_is_interface(roughness, a, axis, below))
+        cells[below].is_rough = cells[above].is_rough = true;
+    }
+}
+
+static bool looks_rough(const Roughness *roughness, int a, size_t cell, double most_ratio,
+                        bool has_moved) {
+  const CellMemory *const old = &roughness->memory[a][cell];
+  const double *const profile = profiles_of(roughness, a, 0) + cell;
+  const size_t stride = roughness->graph->count;
+  const double level = profile[PROFILE_DENSITY * stride], margin = old->is_rough ? SMOOTH_AGAIN : 1;
+  const double most_change = margin * FAST_CHANGE;
+  return !(profile[PROFILE_LEAST_MOBILITY * stride] > 0) ||
+         !(profile[PROFILE_RATIO * stride] < margin * most_ratio) ||
+         profile[PROFILE_DIFFUSIVITY * stride] >
+             margin * DEGENERATE * profile[PROFILE_LEAST_DIFFUSIVITY * stride] ||
+         (has_moved && (level > most_change * old->level || old->level > most_change * level)) ||
+         roughness->plan->strayed[a][cell] > 0 || level < roughness->least_smooth[a];
+}
+
+/* `cell` comes with how it looks now. */
+static void count_steps(const CellMemory *old, CellMemory *cell) {
+  cell->patience = old->patience;
+  cell->wait = old->wait;
+  if (cell->is_rough && !old->is_rough) {
+    cell->wait = old->patience;
+    cell->patience = min_int(MOST_PATIENCE, 2 * old->patience + MORE_PATIENCE);
+  } else if (!cell->is_rough && old->wait > 0) {
+    cell->is_rough = true;
+    cell->wait--;
+  } else if (!cell->is_rough) {
+    cell->patience = max_int(0, old->patience - 1 - old->patience / PATIENCE_FADING);
+  }
+}
+
+static void propose(Roughness *roughness, int a, double dt) {
+  const CellGraph *const graph = roughness->graph;
+  const double most_ratio = rough_ratio(roughness->mesh->degree);
+  CellMemory *const cells = roughness->proposal[a];
+  for (int n = 0; n < graph->owned_count; n++) {
+    const size_t cell = graph->owned[n];
+    cells[cell].level = profiles_of(roughness, a, PROFILE_DENSITY)[cell];
+    cells[cell].is_rough = !roughness->keeps_smooth[a] && roughness->plan->open[cell] > 0 &&
+                           looks_rough(roughness, a, cell, most_ratio, dt > 0);
+  }
+  if (roughness->keeps_smooth[a]) return;
+  find_jumps(roughness, a, PROFILE_LEAST_MOBILITY, ROUGH_JUMP);
+  find_jumps(roughness, a, PROFILE_LEAST_DIFFUSIVITY, DEGENERATE);
+  for (int n = 0; n < graph->owned_count; n++)
+    count_steps(&roughness->memory[a][graph->owned[n]], &cells[graph->owned[n]]);
+}
+
+/* The rate at which the short edges across its interfaces relax the face nodes of a cell. */
+static double interface_stiffness(const Roughness *roughness, const Stage *stage, int a,
+                                  size_t cell) {
+  const CellGraph *const graph = roughness->graph;
+  const Layout *const layout = graph->layout;
+  const double *const potential = stage->potential.now + a * layout->size;
+  double stiffness = 0;
+  for (int axis = 0; axis < layout->dimension; axis++)
+    for (int side = 0; side < 2; side++) {
+      const size_t step = layout_cell_stride(layout, axis), below = side ? cell : cell - step;
+      if (!roughness_is_interface(roughness, a, axis, below)) continue;
+      const double jump = fabs(potential[layout_cell_start(layout, below + step)] -
+                               potential[layout_cell_start(layout, below)]);
+      const double width = fmin(graph->width[axis][below], graph->width[axis][below + step]);
+      stiffness += 2 * roughness->plan->lift / (INTERFACE_LENGTH * width * width) *
+                   (profiles_of(roughness, a, PROFILE_DIFFUSIVITY)[cell] +
+                    profiles_of(roughness, a, PROFILE_SPEED)[cell] * jump);
+    }
+  return stiffness;
+}
+
+static void bound_rates(const Roughness *roughness, const Stage *stage, int a, double dt,
+                        Inspection *found) {
+  const CellGraph *const graph = roughness->graph;
+  const double *const stiffness[2] = {profiles_of(roughness, a, PROFILE_SMOOTH_STIFFNESS),
+                                      profiles_of(roughness, a, PROFILE_ROUGH_STIFFNESS)};
+  const double *const growth = profiles_of(roughness, a, PROFILE_GROWTH);
+  const double *const xi_terms = profiles_of(roughness, a, PROFILE_XI_TERMS);
+  bool has_interfaces = false;
+  for (int axis = 0; axis < MAX_AXES; axis++)
+    has_interfaces |= roughness->interface[a][axis] != NULL;
+  for (int n = 0; n < graph->owned_count; n++) {
+    const size_t cell = graph->owned[n];
+    const CellMemory *const old = &roughness->memory[a][cell], *const new =
+                                                                   &roughness->proposal[a][cell];
+    if (roughness->plan->open[cell] == 0) continue;
+    const double rate = stiffness[new->is_rough][cell] +
+                        (has_interfaces ? interface_stiffness(roughness, stage, a, cell) : 0);
+    found->sum.rough_cells += new->is_rough;
+    found->sum.changed_cells += new->is_rough != old->is_rough;
+    found->sum.terms[a] += graph->volume[cell] * rate * new->level;
+    found->sum.xi_terms[a] += graph->volume[cell] * xi_terms[cell];
+    if (new->level > 0 && rate > found->stiffness) found->stiffness = rate;
+    if (growth[cell] > found->growth_rate && new->level > old->level && dt > 0)
+      found->growth_rate =
+          fmax(found->growth_rate, fmin(growth[cell], log(new->level / old->level) / dt));
+  }
+}
+
+Inspection roughness_inspect(Roughness *roughness, const Stage *stage, double time, double dt) {
+  const Layout *const layout = &roughness->mesh->layout;
+  const double *const reaction = forcing_at(&roughness->reaction, time, stage->in);
+  Inspection found = {0};
+  for (int j = -layout->ghost_rows; j < layout->cells[1] + layout->ghost_rows; j++)
+    measure_row(roughness, stage, reaction, j);
+  for (int a = 0; a < roughness->plan->species; a++) {
+    propose(roughness, a, dt);
+    bound_rates(roughness, stage, a, dt, &found);
+  }
+  return found;
+}
+
+void roughness_accept(Roughness *roughness) {
+  for (int a = 0; a < roughness->plan->species; a++) {
+    CellMemory *const old = roughness->memory[a];
+    roughness->memory[a] = roughness->proposal[a];
+    roughness->proposal[a] = old;
+  }
+}
+
+void roughness_reset(Roughness *roughness) {
+  for (int a = 0; a < roughness->plan->species; a++)
+    memset(roughness->plan->strayed[a], 0, roughness->graph->count * sizeof(double));
+}
+
+/* Node 0 of a cell holds its flag and its counts as the digits of one whole number, and node 1
+ * holds its level. */
+void roughness_export(const Roughness *roughness, double *state) {
+  const CellGraph *const graph = roughness->graph;
+  const Layout *const layout = graph->layout;
+  memset(state, 0, roughness->plan->species * layout->size * sizeof *state);
+  for (int a = 0; a < roughness->plan->species; a++)
+    for (int n = 0; n < graph->owned_count; n++) {
+      const CellMemory *const cell = &roughness->memory[a][graph->owned[n]];
+      double *const nodes = state + a * layout->size + layout_cell_start(layout, graph->owned[n]);
+      nodes[0] = cell->is_rough + 2.0 * (cell->wait + (MOST_PATIENCE + 1.0) * cell->patience);
+      nodes[layout->lanes] = cell->level;
+    }
+}
+
+static void set_plan(const Roughness *roughness, int a) {
+  const CellGraph *const graph = roughness->graph;
+  const CellMemory *const cells = roughness->memory[a];
+  StagePlan *const plan = roughness->plan;
+  for (size_t cell = 0; cell < graph->count; cell++) {
+    plan->smooth[a][cell] = cells[cell].is_rough ? 0 : plan->open[cell];
+    plan->error_weight[a][cell] = 1;
+  }
+  for (int axis = 0; axis < graph->layout->dimension; axis++)
+    for (int n = 0; n < graph->face_count[axis]; n++) {
+      const size_t cell = graph->faces[axis][n],
+                   above = cell + layout_cell_stride(graph->layout, axis);
+      plan->joined[a][axis][cell] = plan->smooth[a][cell] * plan->smooth[a][above] *
+                                    !roughness_is_interface(roughness, a, axis, cell);
+      if (cells[cell].is_rough || cells[above].is_rough)
+        plan->error_weight[a][cell] = plan->error_weight[a][above] = ROUGH_ERROR_WEIGHT;
+    }
+}
+
+void roughness_import(Roughness *roughness, const double *state) {
+  const Layout *const layout = roughness->graph->layout;
+  for (int a = 0; a < roughness->plan->species; a++) {
+    for (size_t cell = 0; cell < (size_t)layout->rows * layout->slots; cell++) {
+      const double *const nodes = state + a * layout->size + layout_cell_start(layout, cell);
+      const int64_t digits = (int64_t)nodes[0];
+      roughness->memory[a][cell] =
+          (CellMemory){digits % 2, (int)(digits / 2 / (MOST_PATIENCE + 1)),
+                       (int)(digits / 2 % (MOST_PATIENCE + 1)), nodes[layout->lanes]};
+    }
+    set_plan(roughness, a);
+  }
+}

@@ -1,0 +1,13 @@
+/* The preconditioner for matrices with the pattern of the local Jacobian. */
+#pragma once
+#include "implicit/unknowns.h"
+
+#include <petscksp.h>
+
+/* Whether it is an exact solver. */
+bool preconditioner_is_direct(const Mesh *mesh);
+
+/* Collective. In 1D the matrix is banded and is factorised. Otherwise a sweep of ILU removes the
+ * jumps between cells, and the rest is solved for among the continuous functions, by a sparse
+ * factorisation or by algebraic multigrid. */
+PetscErrorCode preconditioner_set_up(const Unknowns *unknowns, PC pc);

@@ -1,0 +1,32 @@
+/* Solves (shift - J) x = b, where J is the Jacobian of the scheme. PETSc's -ksp_ and -pc_ options
+ * apply. */
+#pragma once
+#include "implicit/jacobian.h"
+
+#include <petscksp.h>
+
+typedef struct {
+  Jacobian jacobian; /* its local matrix is scaled and shifted in place */
+  KSP solver;
+  Mat whole; /* with W; NULL if there is none */
+  /* Each row is multiplied by the mass of its node, which makes the fluxes symmetric. Each species
+   * is measured in its own unit, so that the solver's norm sees a trace species too. */
+  Vec masses, row_scale, column_scale;
+  Vec right_side, solution, scratch;
+  int64_t iterations; /* since the last resolvent_set */
+} Resolvent;
+
+/* All are collective, and a resolvent cannot be moved. `tolerance` is relative to each solution. */
+PetscErrorCode resolvent_create(Operator *op, Potential *potential, double tolerance,
+                                Resolvent *resolvent);
+PetscErrorCode resolvent_destroy(Resolvent *resolvent);
+
+/* Linearises about the state. `units` holds a typical size of each species, such as its mass. */
+PetscErrorCode resolvent_set(Resolvent *resolvent, double time, double *state,
+                             const double *potential, const double units[], double shift);
+
+/* Replaces b by x in the owned cells of a state. */
+PetscErrorCode resolvent_solve(Resolvent *resolvent, double *state, bool *converged);
+
+/* About what a resolvent needs for each unknown. */
+double resolvent_bytes(const Model *model, int degree);

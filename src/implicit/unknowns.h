@@ -1,0 +1,24 @@
+/* The nodal values as the entries of a PETSc vector, without ghosts or padding. They are numbered
+ * by rank, cell, species and node, which makes the Jacobian banded in 1D. */
+#pragma once
+#include "dg/operator.h"
+
+typedef struct {
+  const Operator *op;
+  PetscInt count, first; /* on this rank */
+  size_t *place;         /* of each local entry in a state */
+  PetscInt *number;      /* of each entry of a state, ghosts included; -1 beyond the walls */
+} Unknowns;
+
+/* The first two are collective. */
+PetscErrorCode unknowns_create(const Operator *op, Unknowns *unknowns);
+PetscErrorCode unknowns_create_vector(const Unknowns *unknowns, Vec *vector);
+void unknowns_destroy(Unknowns *unknowns);
+
+PetscErrorCode unknowns_from_state(const Unknowns *unknowns, const double *state, Vec vector);
+/* Leaves the ghosts as they are. */
+PetscErrorCode unknowns_to_state(const Unknowns *unknowns, Vec vector, double *state);
+
+static inline int unknown_species(const Unknowns *unknowns, PetscInt local) {
+  return (int)(unknowns->place[local] / unknowns->op->mesh->layout.size);
+}

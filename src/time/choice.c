@@ -1,0 +1,88 @@
+#include "time/choice.h"
+
+#include "time/cost.h"
+#include "time/error_norm.h"
+
+/* Another method takes over if it is expected to cost less than this share. */
+static const double WORTH_A_SWITCH = 0.8;
+/* It then gets this many attempts to find its step, before it is judged. */
+enum { SETTLING_ATTEMPTS = 4 };
+/* The weight of the latest attempt in the running mean of the accurate step. */
+static const double LEARNING = 0.5;
+/* What was learnt of an idle method fades over this many of its steps' worth of work. That bounds
+ * the share of the work that goes into vain trials. */
+static const double MEMORY_IN_STEPS = 25 * SETTLING_ATTEMPTS;
+/* The slopes may show a far longer time scale than the present method can use, as when it has to
+ * extrapolate W*rho near a steady state. The others are hoped to gain at most this much from it. */
+static const double MOST_HOPE = 1e3;
+
+const Method *method_of(int64_t id) {
+  static const Method *const methods[METHOD_COUNT] = {&LIMITED_SSP, &RUNGE_KUTTA, &CHEBYSHEV,
+                                                      &ROSENBROCK};
+  return methods[id];
+}
+
+static bool is_offered(const Stepper *stepper, int64_t id) {
+  if (!stepper->op->is_hybrid) return id == METHOD_LIMITED_SSP;
+  if (stepper->settings.stepping != STEPPING_AUTO) return id == METHOD_ROSENBROCK;
+  return id != METHOD_LIMITED_SSP && !(id == METHOD_ROSENBROCK && stepper->settings.lacks_memory);
+}
+
+double method_reach(const Stepper *stepper, const Method *method) {
+  return STEP_SAFETY *
+         pow(error_share_of_change(stepper) / method->error_constant, 1.0 / method->order);
+}
+
+void choice_start(Stepper *stepper, double time_scale) {
+  Controller *const controller = &stepper->controller;
+  controller->iterations = expected_iterations(stepper);
+  for (int64_t id = METHOD_COUNT - 1; id >= 0; id--) {
+    controller->expected_dt[id] = method_reach(stepper, method_of(id)) * time_scale;
+    if (is_offered(stepper, id)) controller->method = id;
+  }
+}
+
+static double cost_per_time(const Stepper *stepper, int64_t id, double longest) {
+  const double dt =
+      fmin(fmin(longest, stepper->controller.expected_dt[id]), method_of(id)->stable_dt(stepper));
+  return method_of(id)->cost(stepper, dt) / dt;
+}
+
+void choice_revise(Stepper *stepper, double longest) {
+  Controller *const controller = &stepper->controller;
+  const int64_t present = controller->method;
+  if (controller->attempts < SETTLING_ATTEMPTS) return;
+  double least = WORTH_A_SWITCH * cost_per_time(stepper, present, longest);
+  for (int64_t id = 0; id < METHOD_COUNT; id++) {
+    if (id == present || !is_offered(stepper, id)) continue;
+    const double cost = cost_per_time(stepper, id, longest);
+    if (!(cost < least)) continue;
+    least = cost;
+    controller->method = id;
+    controller->attempts = 0;
+    controller->accurate_dt = fmin(stepper->controller.expected_dt[id], longest);
+  }
+}
+
+/* The idle methods follow the pace that the present one finds, and drift towards the steps that a
+ * smooth solution would give them. Only an implicit method can gain from a long time scale. */
+void choice_learn(Stepper *stepper, double dt, double accurate_dt, double time_scale) {
+  Controller *const controller = &stepper->controller;
+  const Method *const present = method_of(controller->method);
+  double *const expected = controller->expected_dt;
+  const double pace = pow(accurate_dt / expected[controller->method], LEARNING);
+  expected[controller->method] *= pace;
+  if (++controller->attempts <= SETTLING_ATTEMPTS && stepper->progress.steps > SETTLING_ATTEMPTS)
+    return;
+  const double suggested = expected[controller->method] / method_reach(stepper, present);
+  const double hoped = fmax(suggested, fmin(time_scale, MOST_HOPE * suggested));
+  for (int64_t id = 0; id < METHOD_COUNT; id++) {
+    const Method *const idle = method_of(id);
+    if (idle == present || !is_offered(stepper, id)) continue;
+    const double fading =
+        present->cost(stepper, dt) / (MEMORY_IN_STEPS * idle->cost(stepper, expected[id]));
+    const double smooth_dt = method_reach(stepper, idle) * (idle->is_implicit ? hoped : suggested);
+    expected[id] *= pace;
+    expected[id] *= pow(smooth_dt / expected[id], fmin(1, fading));
+  }
+}

@@ -1,0 +1,91 @@
+/* The error of each species, in the L1 norm, is held below the tolerance times its own mass, and
+ * below a multiple of the tolerance times its own change in the step. The second bound follows a
+ * perturbation of a steady state at its own scale, down to rounding. */
+#include "time/error_norm.h"
+
+#include <float.h>
+
+/* At the default tolerance a step is right to 2e-4 of its change. A perturbation that grows from
+ * 1e-9 runs through 20 e-foldings, and so stays right to 0.4%. */
+static const double TOLERANCES_OF_CHANGE = 20;
+
+/* The errors of an oscillation add up without end. So beyond this many radians the share falls like
+ * their inverse, and the sum grows only like a logarithm. It falls no further than a hundredfold.
+ */
+static const double FREE_PHASE = 8, MOST_TIGHTENING = 100;
+
+/* Rounding errors, in units of the machine's precision: of a state, of the terms of rho_t, and of a
+ * state after the stages of an implicit step. */
+static const double STATE_ROUNDING = 8, SLOPE_ROUNDING = 0.5, SOLVE_ROUNDING = 50;
+
+/* Below this, numbers are about to underflow. */
+static const double LEAST_ERROR = 1e-280;
+
+/* A mass that starts from nothing like a high power of t has the same relative error on a step of
+ * any length. If the step is this short a part of the run, that error is soon forgotten. */
+static const double FIRST_SHARE_OF_RUN = 1e-9;
+
+double error_share_of_change(const Stepper *stepper) {
+  const double tightening =
+      fmin(MOST_TIGHTENING, fmax(1, stepper->controller.undamped_phase / FREE_PHASE));
+  return TOLERANCES_OF_CHANGE * stepper->settings.tolerance / tightening;
+}
+
+double error_of_rounding(const Stepper *stepper, const Method *method, const StepSummary *summary,
+                         double dt, int a) {
+  const double mass = fabs(summary->sum.mass[a]);
+  if (!stepper->op->is_hybrid)
+    return DBL_EPSILON * mass * (SOLVE_ROUNDING + STATE_ROUNDING * dt * summary->largest.stiffness);
+  const double terms = summary->sum.cells.terms[a], xi_terms = summary->sum.cells.xi_terms[a];
+  if (method->is_implicit)
+    return DBL_EPSILON * SOLVE_ROUNDING * mass * (1 + (terms > 0 ? xi_terms / terms : 0));
+  return DBL_EPSILON * (STATE_ROUNDING * mass + SLOPE_ROUNDING * dt * (terms + xi_terms));
+}
+
+/* Where a source is a straight line only by decree, there is nothing to resolve. */
+static double extinct_mass(const Stepper *stepper, int a) {
+  double volume = 1;
+  for (int axis = 0; axis < MAX_AXES; axis++) volume *= stepper->op->mesh->axis[axis].length;
+  return volume * stepper->op->vacuum.species[a].linear_source_below;
+}
+
+/* Next to vacuum the paper's limiter makes the rate jump from stage to stage. The estimate then
+ * falls only like dt, so shorter steps gain nothing. A limited step therefore also stands if it is
+ * short both for the fastest diffusion and for the change of the solution, at the square root of
+ * the tolerance as for any method of first order. */
+static double limited_ratio(const Stepper *stepper, const Attempt *attempt, int a) {
+  static const double EULER_STEPS_OF_DIFFUSION = 10;
+  const StepSummary *const summary = &attempt->summary;
+  const double length = fmax(attempt->dt * summary->largest.stiffness / EULER_STEPS_OF_DIFFUSION,
+                             summary->sum.change[a] / summary->sum.mass[a]);
+  return length * length / stepper->settings.tolerance;
+}
+
+static double species_ratio(const Stepper *stepper, const Method *method, const Attempt *attempt,
+                            int a) {
+  const StepSummary *const summary = &attempt->summary;
+  const double error = summary->sum.error[a] + attempt->altered[a], change = summary->sum.change[a];
+  const double before = fabs(stepper->progress.mass[a]), tolerance = stepper->settings.tolerance;
+  const double allowance =
+      fmin(tolerance * fmax(before, change), error_share_of_change(stepper) * change) +
+      error_of_rounding(stepper, method, summary, attempt->dt, a) + extinct_mass(stepper, a) +
+      LEAST_ERROR;
+  double ratio = error / allowance;
+  if (!isfinite(ratio)) return INFINITY;
+  if (summary->largest.limited > 0) ratio = fmin(ratio, limited_ratio(stepper, attempt, a));
+  if (before == 0 && attempt->altered[a] <= change) {
+    const double span = stepper->settings.end - stepper->settings.start;
+    ratio = fmin(ratio, pow(attempt->dt / (FIRST_SHARE_OF_RUN * span), method->order));
+  }
+  return ratio;
+}
+
+double error_ratio(const Stepper *stepper, const Method *method, const Attempt *attempt) {
+  if (attempt->did_not_converge || attempt->summary.largest.not_finite != 0 ||
+      attempt_broke_bounds(attempt))
+    return INFINITY;
+  double ratio = 0;
+  for (int a = 0; a < stepper->op->model->count; a++)
+    ratio = fmax(ratio, species_ratio(stepper, method, attempt, a));
+  return ratio;
+}
