@@ -181,6 +181,28 @@ def test_true_walls_stay_walls(solver, wall):
 BARRIER = f"-domain -1,1 {LOG} -confinement 10*exp(-(x/0.02)^2) -initial x<-0.5 -mass 1 -t_end 5"
 
 
+def mass_beyond_the_barrier(cells=800):
+    """By finite volumes whose resistances are the integrals of exp(V), exactly in time."""
+    width = 2 / cells
+    x = -1 + width * (np.arange(cells) + 0.5)
+    between = x[:-1, None] + width * (np.arange(20) + 0.5) / 20
+    conductance = 1 / (width**2 * np.exp(10 * np.exp(-((between / 0.02) ** 2))).mean(axis=1))
+    root = np.exp(-5 * np.exp(-((x / 0.02) ** 2)))
+    gradient = np.diff(np.diag(1 / root), axis=0)
+    rates, modes = np.linalg.eigh(gradient.T @ (conductance[:, None] * gradient))
+    rho = root * (modes @ (np.exp(-5 * rates) * (modes.T @ (2 * (x < -0.5) / root))))
+    return width * rho[x > 0].sum()
+
+
+def test_the_reference_for_the_barrier():
+    assert mass_beyond_the_barrier() == pytest.approx(0.0190, rel=1e-2)
+
+
+@pytest.mark.parametrize("cells", [120, 160, 200])
+def test_a_barrier_that_is_nearly_resolved_warns(solver, cells):
+    assert len(formula_warnings(solver.run(f"{BARRIER} -cells {cells}"))) == 1
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_narrow_barrier_warns_and_is_cured(solver, ranks):
     run = solver.run(f"{BARRIER} -cells 40", ranks)
@@ -190,7 +212,7 @@ def test_a_narrow_barrier_warns_and_is_cured(solver, ranks):
         final = cured.final
         assert formula_warnings(cured) == []
         passed = final.integrate(final["rho"] * (final.positions[0] > 0))
-        assert passed == pytest.approx(0.0190, rel=1e-2)
+        assert passed == pytest.approx(mass_beyond_the_barrier(), rel=1e-2)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,6 @@
 
 /* Exponents are held within this, so that products of exponentials stay finite. */
 static const double LARGEST_EXPONENT = 200;
-/* Where U/T spans more than this over a cell, the scheme joins the nodes by straight lines. */
-static const double SMOOTH_SPAN = 3;
 
 enum { FINE_POINTS = 10, MOST_REFINEMENT = 4096 };
 
@@ -101,6 +99,10 @@ static double held_exponent(double potential, double level, double temperature) 
   return fmax(-LARGEST_EXPONENT, fmin(LARGEST_EXPONENT, (potential - level) / temperature));
 }
 
+bool force_line_is_steep(const ForceLine *line, const Basis *basis, double temperature) {
+  return line->span > basis->count * temperature;
+}
+
 LineIntegrals force_line_integrate(const ForceLine *line, const Basis *basis, double level,
                                    double temperature) {
   LineIntegrals sums = {.lowest = INFINITY};
@@ -113,7 +115,7 @@ LineIntegrals force_line_integrate(const ForceLine *line, const Basis *basis, do
   for (int s = 0; s < basis->count; s++) {
     const double here = held_exponent(line->nodal[s], level, temperature);
     sums.nodal_capacity += line->length * basis->weight[s] * exp(-here);
-    if (line->span <= SMOOTH_SPAN * temperature) {
+    if (!force_line_is_steep(line, basis, temperature)) {
       sums.nodal_resistance += line->length * basis->weight[s] * exp(here);
     } else if (s > 0) {
       const double fall = held_exponent(line->nodal[s - 1], level, temperature) - here;

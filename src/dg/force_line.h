@@ -37,6 +37,9 @@ typedef struct {
 ForceLine force_line_create(Force *force, const Box *box, const double potential[],
                             const double drift[]);
 
+/* Whether U/T spans more than the number of nodes. The scheme then joins them by straight lines. */
+bool force_line_is_steep(const ForceLine *line, const Basis *basis, double temperature);
+
 typedef struct {
   double capacity, resistance;             /* true; lengths, for U = 0 at the reference level */
   double nodal_capacity, nodal_resistance; /* as the scheme has them */

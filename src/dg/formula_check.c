@@ -20,6 +20,8 @@ static const double PEAK_WEIGHT = 0.05;
 /* Where U is smooth and its interpolant errs by less than this part of the temperature, the errors
  * of neighbouring cells cancel. */
 static const double HARMLESS_MISFIT = 0.1;
+/* The current over a barrier must be right in itself once it has carried this part of the mass. */
+static const double NOTICED_MASS = 0.01;
 
 struct FormulaCheck {
   const Mesh *mesh;
@@ -83,6 +85,7 @@ static PetscErrorCode measure_solution(const Mesh *mesh, Solution *solution) {
 typedef struct {
   double rho[MAX_NODES];
   int densest;
+  bool diffuses;
   double temperature, diffusivity;
   double most; /* the relative error that the misfit of U can cause at most */
   LineIntegrals sums;
@@ -105,8 +108,8 @@ static Local describe_line(const FormulaCheck *check, const Solution *solution,
     variables[VAR_DENSITY + b] = &densities[b][local.densest];
   program_run(check->response[solution->species], 1, variables,
               (double *[]){&response[0], &response[1]});
-  const bool diffuses = isfinite(response[0]) && WIDEST_SPAN * response[0] > line->span;
-  local.temperature = diffuses ? response[0] : line->span > 0 ? line->span : line->misfit;
+  local.diffuses = isfinite(response[0]) && WIDEST_SPAN * response[0] > line->span;
+  local.temperature = local.diffuses ? response[0] : line->span > 0 ? line->span : line->misfit;
   local.diffusivity = local.temperature * fmax(0, response[1]);
   local.most = expm1(line->misfit / local.temperature);
   local.sums = force_line_integrate(line, &mesh->axis[0].basis, line->nodal[local.densest],
@@ -129,20 +132,27 @@ static double mass_error(const Basis *basis, const Solution *solution, const Sus
 }
 
 /* The current is the drop of rho exp(U/T) over the resistance. Its error shows in the densities as
- * far as it has spread, and in the mass that it has carried. */
+ * far as it has spread, and in the mass that it has carried. The relative drop is the line's share
+ * in the resistance of the whole path. */
 static double current_error(const Mesh *mesh, const Solution *solution, const SuspectLine *suspect,
                             const Local *local) {
   const double *const nodal = suspect->line.nodal;
-  const double level = nodal[local->densest];
-  const int last = mesh->degree;
-  const double drop = local->rho[0] * exp((nodal[0] - level) / local->temperature) -
-                      local->rho[last] * exp((nodal[last] - level) / local->temperature);
-  const double spread = local->diffusivity * solution->elapsed;
+  const LineIntegrals *const sums = &local->sums;
+  double ends[2];
+  for (int side = 0, s = 0; side < 2; side++, s = mesh->degree)
+    ends[side] = local->rho[s] * exp((nodal[s] - nodal[local->densest]) / local->temperature);
+  const double drop = fabs(ends[0] - ends[1]), spread = local->diffusivity * solution->elapsed;
   const double reach = sqrt(spread) + spread / solution->extent;
-  return fabs(drop) / solution->peak *
-         relative_error(local->sums.resistance, local->sums.nodal_resistance, local->most) * reach /
-         (local->sums.resistance + reach) * suspect->area /
-         pow(solution->extent, mesh->dimension - 1);
+  const double section = suspect->area / pow(solution->extent, mesh->dimension - 1);
+  const double in_density = drop / solution->peak * reach / (sums->resistance + reach);
+  const double carried =
+      spread * drop / sums->nodal_resistance / (solution->peak * solution->extent);
+  const double in_mass = local->diffuses
+                             ? drop / fmax(ends[0], ends[1]) * fmin(1, carried / NOTICED_MASS) *
+                                   fmin(1, sums->nodal_resistance / sums->resistance)
+                             : 0;
+  return relative_error(sums->resistance, sums->nodal_resistance, local->most) * section *
+         fmax(in_density, in_mass);
 }
 
 /* The error at a node that b causes, or that of a peak between the nodes. */
@@ -175,7 +185,8 @@ static Estimate estimate_errors(const FormulaCheck *check, const Solution *solut
     const SuspectLine *const suspect = &suspects->lines[n];
     const Local local = describe_line(check, solution, suspect);
     if (!(local.rho[local.densest] > 0)) continue;
-    if (suspect->line.is_smooth && suspect->line.misfit < HARMLESS_MISFIT * local.temperature)
+    if (suspect->line.is_smooth && !force_line_is_steep(&suspect->line, basis, local.temperature) &&
+        suspect->line.misfit < HARMLESS_MISFIT * local.temperature)
       continue;
     const double mass = mass_error(basis, solution, suspect, &local);
     const double current = current_error(check->mesh, solution, suspect, &local);

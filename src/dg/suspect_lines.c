@@ -8,7 +8,7 @@
 static const double LEAST_MISFIT = 1e-3, ROUNDING = 1e-8;
 /* A cell in which V has no feature is examined if V's interpolant errs by this part of its span at
  * the fraction of the cell that follows, which is no node of any degree. */
-static const double SMOOTH_MISFIT = 1e-2, TEST_FRACTION = 0.21;
+static const double SMOOTH_MISFIT = 4e-3, TEST_FRACTION = 0.21;
 /* A drift that depends on the densities is examined at this part of their initial peaks. */
 static const double TYPICAL_DENSITY = 0.5;
 
