@@ -11,7 +11,9 @@ static const double RADIUS[MAX_DEGREE][2] = {{4.5, 1.6},    {28.5, 4.5},   {93, 
                                              {1669, 21.2},  {2733, 23.5}};
 
 /* Two-point fluxes stay within this multiple of the DG scheme's radius, also at their border. */
-static const double ROUGH_RADIUS = 2;
+static double rough_radius(int degree) {
+  return degree > 1 ? 2 : 4;
+}
 
 INLINE Simd load_or_zero(const double *field, size_t at) {
   return field ? simd_load(field + at) : simd_splat(0);
@@ -109,7 +111,7 @@ static void measure_row(const StagePlan *plan, const Basis *basis, int j, const 
     profile[PROFILE_XI_TERMS] *= radius[0] * area;
     profile[PROFILE_SMOOTH_STIFFNESS] = decay + radius[0] * diffusivity * area + smooth;
     profile[PROFILE_ROUGH_STIFFNESS] =
-        decay + ROUGH_RADIUS * (radius[0] * diffusivity * area + rough);
+        decay + rough_radius(basis->degree) * (radius[0] * diffusivity * area + rough);
     for (int q = 0; q < PROFILE_COUNT; q++) simd_store(profiles + q * stride + slot, profile[q]);
   }
 }

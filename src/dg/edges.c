@@ -97,13 +97,15 @@ static double crossing_share(const Connector *connector, ptrdiff_t cell, int sid
  * rises does. Their drifts cancel, and they diffuse like the flux of Lax and Friedrichs. */
 static void connect_across(const Connector *connector, ptrdiff_t block, int side,
                            const double crossing[]) {
-  static const double TIE = 0.25; /* for each of the two; it keeps them below the other stiffness */
   const int k = connector->basis->degree;
+  /* For each of the two. They are no stiffer than the rest, but at degree 1 they carry real flux.
+   */
+  const double tie = k > 1 ? 0.25 : 1.5;
   const LineNode own = {0, side > 0 ? k : 0}, inner = {0, own.r - side}, other = {side, k - own.r};
   double ties[MAX_LANES];
   for (int lane = 0; lane < connector->graph->layout->lanes; lane++) {
     const bool is_tied = k > 1 && is_rough(connector, block + lane + side * connector->step);
-    ties[lane] = crossing[lane] > 0 && !is_tied ? TIE : 0;
+    ties[lane] = crossing[lane] > 0 && !is_tied ? tie : 0;
   }
   add_edges(connector, block, (LineNode[]){inner, other}, (LineNode[]){inner, own}, crossing);
   add_edges(connector, block, (LineNode[]){own, other}, (LineNode[]){inner, own}, ties);

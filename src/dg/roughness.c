@@ -23,9 +23,9 @@ static const double DEGENERATE = 1000;
  * two-point flux, which is nearly linear, bears that, so such a cell is rough too. */
 static const double FAST_CHANGE = 8;
 
-/* A cell that turns rough waits as long as its patience, which then doubles and grows by this much.
- * In each smooth step it loses one step of its patience and this share of it. */
-enum { MORE_PATIENCE = 40, MOST_PATIENCE = (1 << 20) - 1, PATIENCE_FADING = 64 };
+/* A cell that turns rough waits as long as its patience, which then doubles and grows by a little.
+ * A run of smooth steps halves it again. */
+enum { MORE_PATIENCE = 2, MOST_PATIENCE = (1 << 20) - 1, CALMING_STEPS = 64 };
 
 /* In and next to rough cells the error in space is of the order of 1% of the change, so the error
  * in time need not be as small as elsewhere. */
@@ -101,7 +101,9 @@ static bool *find_interfaces(const Roughness *roughness, int axis, const double 
   for (int n = 0; confinement && n < graph->face_count[axis]; n++) {
     const size_t cell = graph->faces[axis][n];
     const int below = (int)(cell / step % extent) - 1;
-    if (axis_is_beyond(along, below) || axis_is_beyond(along, below + 1)) continue;
+    if (axis_is_beyond(along, below) || axis_is_beyond(along, below + 1) ||
+        roughness->plan->open[cell] * roughness->plan->open[cell + step] == 0)
+      continue;
     for (int line = 0; line < layout->cell_nodes / along->basis.count; line++) {
       const size_t first = layout_line_start(layout, axis, line);
       const double minus =
@@ -220,11 +222,12 @@ static void count_steps(const CellMemory *old, CellMemory *cell) {
   if (cell->is_rough && !old->is_rough) {
     cell->wait = old->patience;
     cell->patience = min_int(MOST_PATIENCE, 2 * old->patience + MORE_PATIENCE);
-  } else if (!cell->is_rough && old->wait > 0) {
+  } else if (!cell->is_rough && old->is_rough && old->wait > 0) {
     cell->is_rough = true;
     cell->wait--;
   } else if (!cell->is_rough) {
-    cell->patience = max_int(0, old->patience - 1 - old->patience / PATIENCE_FADING);
+    cell->wait = (old->wait + 1) % CALMING_STEPS;
+    if (cell->wait == 0) cell->patience /= 2;
   }
 }
 

@@ -27,7 +27,7 @@ typedef struct {
  * the other. So each time that it turns rough again, it waits twice as long to turn smooth. */
 typedef struct {
   bool is_rough;
-  int patience, wait; /* in steps; the patience wears off while the cell is smooth */
+  int patience, wait; /* in steps; a smooth cell counts its steps in `wait` */
   double level;       /* its largest density */
 } CellMemory;
 

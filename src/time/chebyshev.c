@@ -110,4 +110,4 @@ static double cost(const Stepper *stepper, double dt) {
   return explicit_step_cost(stepper, stage_count(stepper, dt));
 }
 
-const Method CHEBYSHEV = {"RKC", 2, 0.1, false, attempt_chebyshev, stable_dt, cost};
+const Method CHEBYSHEV = {"RKC", 2, 0.1, 1, false, attempt_chebyshev, stable_dt, cost};

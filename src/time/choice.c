@@ -11,10 +11,13 @@ enum { SETTLING_ATTEMPTS = 4 };
 static const double LEARNING = 0.5;
 /* What was learnt of an idle method fades over this many of its steps' worth of work. That bounds
  * the share of the work that goes into vain trials. */
-static const double MEMORY_IN_STEPS = 25 * SETTLING_ATTEMPTS;
+static const double MEMORY_IN_STEPS = 10 * SETTLING_ATTEMPTS;
 /* The slopes may show a far longer time scale than the present method can use, as when it has to
  * extrapolate W*rho near a steady state. The others are hoped to gain at most this much from it. */
 static const double MOST_HOPE = 1e3;
+/* A solution has stiff parts, which show in the error of an explicit step but not of an implicit
+ * one. So the latter is hoped to gain at least this much. */
+static const double LEAST_HOPE = 2;
 
 const Method *method_of(int64_t id) {
   static const Method *const methods[METHOD_COUNT] = {&LIMITED_SSP, &RUNGE_KUTTA, &CHEBYSHEV,
@@ -30,14 +33,15 @@ static bool is_offered(const Stepper *stepper, int64_t id) {
 
 double method_reach(const Stepper *stepper, const Method *method) {
   return STEP_SAFETY *
-         pow(error_share_of_change(stepper) / method->error_constant, 1.0 / method->order);
+         pow(error_share_of_change(stepper, method) / method->error_constant, 1.0 / method->order);
 }
 
 void choice_start(Stepper *stepper, double time_scale) {
   Controller *const controller = &stepper->controller;
   controller->iterations = expected_iterations(stepper);
   for (int64_t id = METHOD_COUNT - 1; id >= 0; id--) {
-    controller->expected_dt[id] = method_reach(stepper, method_of(id)) * time_scale;
+    controller->expected_dt[id] = method_reach(stepper, method_of(id)) * time_scale *
+                                  (method_of(id)->is_implicit ? LEAST_HOPE : 1);
     if (is_offered(stepper, id)) controller->method = id;
   }
 }
@@ -75,7 +79,7 @@ void choice_learn(Stepper *stepper, double dt, double accurate_dt, double time_s
   if (++controller->attempts <= SETTLING_ATTEMPTS && stepper->progress.steps > SETTLING_ATTEMPTS)
     return;
   const double suggested = expected[controller->method] / method_reach(stepper, present);
-  const double hoped = fmax(suggested, fmin(time_scale, MOST_HOPE * suggested));
+  const double hoped = fmax(LEAST_HOPE * suggested, fmin(time_scale, MOST_HOPE * suggested));
   for (int64_t id = 0; id < METHOD_COUNT; id++) {
     const Method *const idle = method_of(id);
     if (idle == present || !is_offered(stepper, id)) continue;

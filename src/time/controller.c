@@ -75,7 +75,8 @@ static Motion find_motion(const Stepper *stepper, const Attempt *attempt) {
         fmax(motion.turning, (attempt->dt * summary->sum.slope_change[a] - of_slopes) / change);
     motion.relative_rate =
         fmax(motion.relative_rate, change / (attempt->dt * fmax(change, summary->sum.mass[a])));
-    motion.nears_rounding |= rounding > error_share_of_change(stepper) * change;
+    motion.nears_rounding |=
+        rounding > error_share_of_change(stepper, controller_method(stepper)) * change;
   }
   return motion;
 }

@@ -25,9 +25,9 @@ static const double LEAST_ERROR = 1e-280;
  * any length. If the step is this short a part of the run, that error is soon forgotten. */
 static const double FIRST_SHARE_OF_RUN = 1e-9;
 
-double error_share_of_change(const Stepper *stepper) {
-  const double tightening =
-      fmin(MOST_TIGHTENING, fmax(1, stepper->controller.undamped_phase / FREE_PHASE));
+double error_share_of_change(const Stepper *stepper, const Method *method) {
+  const double tightening = fmin(MOST_TIGHTENING, fmax(1, stepper->controller.undamped_phase /
+                                                              (FREE_PHASE * method->overestimate)));
   return TOLERANCES_OF_CHANGE * stepper->settings.tolerance / tightening;
 }
 
@@ -67,7 +67,7 @@ static double species_ratio(const Stepper *stepper, const Method *method, const 
   const double error = summary->sum.error[a] + attempt->altered[a], change = summary->sum.change[a];
   const double before = fabs(stepper->progress.mass[a]), tolerance = stepper->settings.tolerance;
   const double allowance =
-      fmin(tolerance * fmax(before, change), error_share_of_change(stepper) * change) +
+      fmin(tolerance * fmax(before, change), error_share_of_change(stepper, method) * change) +
       error_of_rounding(stepper, method, summary, attempt->dt, a) + extinct_mass(stepper, a) +
       LEAST_ERROR;
   double ratio = error / allowance;

@@ -11,6 +11,8 @@ typedef struct {
    * error is about error_constant z^order times the change. */
   int order;
   double error_constant;
+  /* About this many times the true error of a smooth solution, if that is of higher order. */
+  double overestimate;
   bool is_implicit;
 
   /* Collective. Computes `next`, and says how its error is estimated. */

@@ -166,4 +166,4 @@ static double cost(const Stepper *stepper, double dt) {
   return implicit_step_cost(stepper, STAGES);
 }
 
-const Method ROSENBROCK = {"RODAS", 3, 0.005, true, attempt_rosenbrock, stable_dt, cost};
+const Method ROSENBROCK = {"RODAS", 3, 0.005, 10, true, attempt_rosenbrock, stable_dt, cost};

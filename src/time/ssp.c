@@ -35,34 +35,26 @@ PetscErrorCode ssp_attempt(Stepper *stepper, int stages, Attempt *attempt) {
   return PETSC_SUCCESS;
 }
 
-/* Euler's method has no estimate of its error. */
-static int limited_stages(const Stepper *stepper) {
-  return stepper->op->mesh->degree <= 3 ? 2 : 3;
-}
-
-/* The method one order lower ends at Y + (stages - 1) (Y_{stages-1} - Y). */
+/* SSP-RK2, whose distance is the estimate, ends at Y + 2 (Y_2 - Y). */
 static PetscErrorCode attempt_limited(Stepper *stepper, Attempt *attempt) {
-  const int stages = limited_stages(stepper);
-  attempt->measured = stages;
-  attempt->estimate = (ErrorEstimate){
-      1, {2, {1 - stages, stages - 1}, {stepper->work[stages - 2], stepper->state}}};
-  return ssp_attempt(stepper, stages, attempt);
+  attempt->measured = 3;
+  attempt->estimate = (ErrorEstimate){1, {2, {-2, 2}, {stepper->work[1], stepper->state}}};
+  return ssp_attempt(stepper, 3, attempt);
 }
 
 /* The step under both the min-reduced positivity bound and the diffusive bound. The rates add,
  * because a mode that is both carried and diffused feels both. */
 static double limited_stable_dt(const Stepper *stepper) {
   const Progress *const progress = &stepper->progress;
-  return 1 / (progress->positivity_rate +
-              progress->stiffness / (STABLE_SHARE * ssp_stability(limited_stages(stepper))));
+  return 1 / (progress->positivity_rate + progress->stiffness / (STABLE_SHARE * ssp_stability(3)));
 }
 
 static double limited_cost(const Stepper *stepper, double dt) {
   (void)dt;
-  return limited_stages(stepper) * (1 + convolution_cost(stepper));
+  return 3 * (1 + convolution_cost(stepper));
 }
 
-const Method LIMITED_SSP = {"SSP",       2, 1.0 / 6, false, attempt_limited, limited_stable_dt,
+const Method LIMITED_SSP = {"SSP",       2, 1.0 / 6, 10, false, attempt_limited, limited_stable_dt,
                             limited_cost};
 
 ErrorEstimate trapezoidal_defect(const Stepper *stepper, const Attempt *attempt, double share) {
@@ -99,6 +91,11 @@ static double third_order_cost(const Stepper *stepper, double dt) {
   return explicit_step_cost(stepper, 3);
 }
 
-const Method RUNGE_KUTTA = {
-    "RK3",           2, THIRD_ORDER_SHARE / 12, false, attempt_third_order, third_order_stable_dt,
-    third_order_cost};
+const Method RUNGE_KUTTA = {"RK3",
+                            2,
+                            THIRD_ORDER_SHARE / 12,
+                            4,
+                            false,
+                            attempt_third_order,
+                            third_order_stable_dt,
+                            third_order_cost};
