@@ -1,0 +1,52 @@
+/* Follows the error in space through a run, and says where and from when the mesh is too coarse.
+ *
+ * An error in rho_t acts like a wrong clock. Its integral over time is a lag, and the error in rho
+ * is the lag times the present pace. So it grows under transport, and fades as the solution comes
+ * to rest. */
+#pragma once
+#include "dg/mesh_error.h"
+
+/* Of one part of the error in rho_t. */
+typedef struct {
+  double rate_error; /* at the last look */
+  double lag;        /* its integral over time */
+  double total;      /* the integral of its product with the pace, as if nothing ever faded */
+} Accumulation;
+
+/* The largest error that a state which the user reads has had. */
+typedef struct {
+  double error; /* 0 if none has been too large */
+  double kind;  /* an ErrorKind */
+  double time, centre[MAX_AXES];
+  double first_time; /* of the first such state */
+  double refinement; /* the factor on the cells that cures them all */
+} Finding;
+
+typedef struct {
+  double pace, largest_mass, largest_contrast;
+  Accumulation smooth, rough;
+  Finding finding;
+} SpeciesResolution;
+
+/* It holds only doubles, so that a checkpoint stores it as one list. It starts as zeros. */
+typedef struct {
+  double looks, time, steps; /* their count, and the last one */
+  SpeciesResolution species[MAX_SPECIES];
+} Resolution;
+
+/* Who reads a state. */
+typedef enum { READ_BY_NONE, READ_AS_SNAPSHOT, READ_AS_RESULT } Reading;
+
+typedef struct {
+  double time, steps;
+  double start, end; /* of the run */
+  Reading reading;
+} Occasion;
+
+/* Whether this row of the history is worth a look. */
+bool resolution_is_due(const Resolution *resolution, const Occasion *occasion);
+/* Collective. */
+PetscErrorCode resolution_look(Resolution *resolution, const Evolution *evolution,
+                               const Occasion *occasion);
+/* Issues one warning for each species that has a finding. */
+void resolution_warn(const Resolution *resolution, const Mesh *mesh, const Model *model);
