@@ -127,7 +127,7 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
   HdfFile file;
   Text warnings = warnings_list(snapshot->mesh->comm);
   const size_t bytes = history->csv.length + warnings.length + sizeof(double) * times +
-                       stored_tables_bytes(snapshot->settings);
+                       sizeof(Resolution) + stored_tables_bytes(snapshot->settings);
   const PetscErrorCode code = snapshot_begin(snapshot, path, states, bytes, &file);
   if (!code && warnings.length)
     write_list(&file, GROUP "/warnings", H5T_NATIVE_UCHAR, warnings.length, warnings.data);
@@ -140,6 +140,8 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
   text_destroy(&options);
   write_list(&file, GROUP "/history", H5T_NATIVE_UCHAR, history->csv.length, history->csv.data);
   write_list(&file, GROUP "/snapshot_times", H5T_NATIVE_DOUBLE, times, history->snapshot_times);
+  write_list(&file, GROUP "/resolution", H5T_NATIVE_DOUBLE, sizeof(Resolution) / sizeof(double),
+             &history->resolution);
   for (int a = 0; a < model->count; a++)
     hdf_write_attribute(&file, GROUP, of_species("peak_", model, a).text, H5T_NATIVE_DOUBLE,
                         &model->species[a].scale);
@@ -163,6 +165,16 @@ static void read_warnings(HdfFile *file) {
   Text warnings = read_text(file, GROUP "/warnings");
   warnings_inherit(file->comm, text_string(&warnings));
   text_destroy(&warnings);
+}
+
+/* Without a list of the right length, the watch on the resolution starts anew. */
+static void read_resolution(HdfFile *file, Resolution *resolution) {
+  if (!hdf_has(file, GROUP "/resolution")) return;
+  size_t length = 0;
+  double *const list = hdf_read_list(file, GROUP "/resolution", H5T_NATIVE_DOUBLE, &length);
+  if (!file->why.text[0] && length * sizeof *list == sizeof *resolution)
+    memcpy(resolution, list, sizeof *resolution);
+  free(list);
 }
 
 PetscErrorCode checkpoint_read_options(MPI_Comm comm, const char *path, Text *options) {
@@ -204,6 +216,7 @@ PetscErrorCode checkpoint_read(const char *path, const Settings *settings, Stepp
       hdf_read_list(&file, GROUP "/snapshot_times", H5T_NATIVE_DOUBLE, &times);
   history->snapshot_count = (int)times;
   read_warnings(&file);
+  read_resolution(&file, &history->resolution);
   move_run((Transfer){&file, false}, stepper, history);
   *has_controller = has_same_stepping(&file, stepper);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, has_controller, 1, MPI_C_BOOL, MPI_LAND, mesh->comm));

@@ -2,6 +2,7 @@
  * solution.xdmf continue without a gap or a repeat. */
 #pragma once
 #include "dg/diagnostics.h"
+#include "dg/resolution.h"
 #include "options/settings.h"
 #include "time/steady.h"
 
@@ -26,6 +27,7 @@ typedef struct {
   int snapshot_count;
   double collapse_time; /* NaN until the solution outgrows the mesh */
   QuietSpell quiet;
+  Resolution resolution;
 } History;
 
 History history_create(void);

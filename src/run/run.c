@@ -36,6 +36,14 @@ static void show_progress(Run *run, bool always) {
   run->shown_time = time;
 }
 
+static Reading reading_of(const Run *run) {
+  const History *const history = &run->recorder.history;
+  const double time = run->stepper->progress.time;
+  const int count = history->snapshot_count;
+  if (run->ending == ENDING_STEADY || time >= run->settings->time.end) return READ_AS_RESULT;
+  return count && history->snapshot_times[count - 1] == time ? READ_AS_SNAPSHOT : READ_BY_NONE;
+}
+
 static PetscErrorCode observe(Run *run, bool is_last) {
   bool has_new_row;
   PetscCall(recorder_observe(&run->recorder, is_last, &has_new_row));
@@ -43,15 +51,18 @@ static PetscErrorCode observe(Run *run, bool is_last) {
   Problem *const problem = run->recorder.problem;
   PetscCall(formula_check_run(problem->formula_check, &problem->op.source, &problem->op.drift,
                               run->stepper->progress.time, run->stepper->state));
+  PetscCall(monitor_resolution(run->stepper, reading_of(run), &run->recorder.history.resolution));
   run->observer->on_row(run->observer->context);
   show_progress(run, is_last);
   return PETSC_SUCCESS;
 }
 
-static void monitor_collapse(Run *run) {
+static PetscErrorCode monitor_collapse(Run *run) {
   const Stepper *const stepper = run->stepper;
   History *const history = &run->recorder.history;
-  if (!isnan(history->collapse_time) || !has_collapsed(stepper)) return;
+  bool has_collapsed = false;
+  if (isnan(history->collapse_time)) PetscCall(detect_collapse(stepper, &has_collapsed));
+  if (!has_collapsed) return PETSC_SUCCESS;
   history->collapse_time = stepper->progress.time;
   issue_warning(
       run->comm,
@@ -59,6 +70,7 @@ static void monitor_collapse(Run *run) {
       "later values depend on the mesh. Refine it, or use -stop_on_collapse.",
       history->collapse_time);
   if (run->settings->run.stop_on_collapse) run->ending = ENDING_COLLAPSE;
+  return PETSC_SUCCESS;
 }
 
 /* Signals and clocks differ between ranks, so they take effect through the step's reduction. */
@@ -77,7 +89,7 @@ static PetscErrorCode take_step(Run *run) {
   bool is_steady;
   PetscCall(steady_check(stepper, &run->recorder.history.quiet, &is_steady));
   if (is_steady) run->ending = ENDING_STEADY;
-  monitor_collapse(run);
+  PetscCall(monitor_collapse(run));
   PetscCall(observe(run, run->ending != ENDING_NONE));
   if (!run->ending && stepper->progress.time < run->settings->time.end)
     run->ending = (Ending)stepper->latest.largest.stop;
@@ -111,6 +123,15 @@ static void note_failure(Run *run, PetscErrorCode code, Message *first) {
   *first = run->observer->why;
 }
 
+/* Only the end knows which mesh would do. The warning follows the last checkpoint, so that a run
+ * which goes on from there gives its own instead of a second one. A collapse has had its warning.
+ */
+static void report_resolution(const Run *run) {
+  const History *const history = &run->recorder.history;
+  const Operator *const op = run->stepper->op;
+  if (isnan(history->collapse_time)) resolution_warn(&history->resolution, op->mesh, op->model);
+}
+
 /* An interrupted run gets its last row after the checkpoint, where an unbroken one has none. */
 static PetscErrorCode loop_and_conclude(Run *run) {
   Message failure = {0};
@@ -126,6 +147,7 @@ static PetscErrorCode loop_and_conclude(Run *run) {
   note_failure(run, recorder_checkpoint(&run->recorder), &failure);
   PetscCall(recorder_add_row(&run->recorder));
   show_progress(run, true);
+  report_resolution(run);
   summary.ending = run->ending;
   summary.wall_seconds = MPI_Wtime() - run->observer->start_clock;
   PetscCallMPI(MPI_Allreduce(&(double){peak_memory_bytes()}, &summary.peak_memory, 1, MPI_DOUBLE,
