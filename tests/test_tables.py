@@ -225,3 +225,10 @@ def test_older_names_that_start_with_table_keep_their_meaning(solver):
     )
     masses = [run.summary["species"][name]["mass"] for name in ("table", "chair")]
     assert distance(masses, [4, 8]) <= 1e-14
+
+
+def test_a_short_pulse_in_a_table_of_time_is_not_missed(solver):
+    t = np.linspace(0, 100, 10001)
+    save("data", t, np.abs(t - 61.3) < 0.015)
+    run = solver.run(f"{LINE} {DIFFUSION} -table_F data -source F(t) -initial 1 -t_end 100")
+    assert distance(run.summary["mass"] - 2, 2 * 0.03) <= 1e-2

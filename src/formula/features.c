@@ -13,6 +13,8 @@ static const double NEGLIGIBLE_PART = 1e-13;
 static const double POLE_REACH = 1e-3;
 /* Cuts closer together than this part of a region are one. */
 static const double SLIVER = 1e-13;
+/* The noise of a table spans up to so many times its scatter, and is no feature. */
+static const double NOISE_WIDTH = 10;
 
 enum {
   MOST_HALVINGS = 48, /* to the last digits of a coordinate */
@@ -46,6 +48,11 @@ static double change_of_value(const Bounds *at, const double change[2]) {
   return sum;
 }
 
+static bool is_noise(const Bounds *call) {
+  const Interpolant *const table = call->term.function->table;
+  return table && interval_width(call->value) <= NOISE_WIDTH * table->scatter;
+}
+
 double term_steepness(const Enclosure *enclosure, const Bounds *at, const double change[2]) {
   const Bounds *const a = &enclosure->terms[at->term.operand[0]];
   const Bounds *const b = &enclosure->terms[at->term.operand[1]];
@@ -68,7 +75,9 @@ double term_steepness(const Enclosure *enclosure, const Bounds *at, const double
   case OP_TANH:
   case OP_ERF:
   case OP_ERFC: return POLE_FACTOR * change_of_value(at, change);
-  case OP_CALL: return POLE_FACTOR * change_of_value(at, change) / interval_magnitude(at->value);
+  case OP_CALL:
+    return is_noise(at) ? 0
+                        : POLE_FACTOR * change_of_value(at, change) / interval_magnitude(at->value);
   default: return 0;
   }
 }

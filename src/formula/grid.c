@@ -2,8 +2,15 @@
 
 #include "base/memory.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
+
+/* The pieces of an interpolant meet in kinks of its slope, so even exact data count as uncertain by
+ * this part of their size. */
+static const double LEAST_SCATTER = 1e-8;
+
+enum { REACH = 2 };
 
 Grid grid_create(int dimension, const size_t count[]) {
   Grid grid = {.dimension = dimension, .size = 1, .length = 1 + (size_t)dimension};
@@ -64,4 +71,29 @@ size_t grid_locate(const Grid *grid, int a, double x) {
       below = middle;
   }
   return below;
+}
+
+/* How far a value lies from the cubic through two neighbours on either side. */
+static double surprise(const double *x, const double *f, ptrdiff_t stride) {
+  double predicted = 0;
+  for (int j = -REACH; j <= REACH; j++) {
+    double term = j ? f[j * stride] : 0;
+    for (int k = -REACH; k <= REACH; k++)
+      if (k && k != j) term *= (x[0] - x[k]) / (x[j] - x[k]);
+    predicted += term;
+  }
+  return fabs(f[0] - predicted);
+}
+
+double grid_scatter(const Grid *grid) {
+  double surprises = 0, size = 0;
+  for (size_t node = 0; node < grid->size; node++) {
+    size += fabs(grid->values[node]);
+    for (int a = 0; a < grid->dimension; a++) {
+      const size_t i = grid_index(grid, node, a);
+      if (i < REACH || i + REACH >= grid->count[a]) continue;
+      surprises += surprise(grid->position[a] + i, grid->values + node, (ptrdiff_t)grid->stride[a]);
+    }
+  }
+  return fmax(surprises, LEAST_SCATTER * size) / (double)grid->size;
 }

@@ -29,3 +29,6 @@ static inline size_t grid_index(const Grid *grid, size_t node, int a) {
 
 /* The interval between two positions that holds x, or else the nearest one. */
 size_t grid_locate(const Grid *grid, int a, double x);
+
+/* The mean distance of a value from what its neighbours predict: the noise of measured data. */
+double grid_scatter(const Grid *grid);

@@ -108,7 +108,7 @@ static void prevent_overshoot(const Interpolant *interpolant) {
 
 Interpolant *interpolant_create(Grid grid) {
   Interpolant *const interpolant = allocate(1, sizeof *interpolant);
-  *interpolant = (Interpolant){grid, {grid.values}};
+  *interpolant = (Interpolant){grid, {grid.values}, grid_scatter(&grid)};
   for (int axes = 1; axes < LENGTH(interpolant->derivative); axes++)
     interpolant->derivative[axes] =
         allocate(axes < 1 << grid.dimension ? grid.size : 0, sizeof(double));

@@ -7,6 +7,7 @@ typedef struct {
   Grid grid;
   /* At each grid point. Bit a of the index means one derivative along axis a. */
   double *derivative[1 << MAX_AXES];
+  double scatter; /* of the grid */
 } Interpolant;
 
 /* Takes over the grid, which has finite values and at least two rising positions on each axis. */

@@ -34,8 +34,12 @@ static Expr substitute(Pool *pool, Expr a, const Expr image[3], const int old_an
   return a == old_and_new[0] ? old_and_new[1] : expr_rebuild(pool, pool->terms[a], image);
 }
 
+Expr expr_replace(Pool *pool, Expr root, Expr term, Expr replacement) {
+  return apply_rule(pool, root, substitute, (int[]){term, replacement});
+}
+
 Expr expr_substitute(Pool *pool, Expr root, int variable, Expr replacement) {
-  return apply_rule(pool, root, substitute, (int[]){expr_variable(pool, variable), replacement});
+  return expr_replace(pool, root, expr_variable(pool, variable), replacement);
 }
 
 /* Without a derivative from the user: a central difference, relative so that a positive argument

@@ -5,6 +5,7 @@
 /* needed[a] for every term a of the pool: whether one of the roots uses it. The caller frees. */
 bool *expr_needed_terms(const Pool *pool, int count, const Expr roots[]);
 
+Expr expr_replace(Pool *pool, Expr root, Expr term, Expr replacement);
 Expr expr_substitute(Pool *pool, Expr root, int variable, Expr replacement);
 
 /* Jumps contribute nothing. */
