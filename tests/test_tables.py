@@ -201,6 +201,7 @@ def test_misuse_is_refused(solver, options, cause):
         ("0,1\n1,2\n1,3\n", "repeats a position"),
         ("U,x\n0,1\n1,2\n", "x has to come first"),
         ("y,x,U\n0,0,1\n0,1,2\n1,0,3\n1,1,4\n", "x has to come first"),
+        ("0,1\n1e-300,2\n1,3\n", "less than 1e-90 apart"),
         ("0,1\n", "at least two"),
         ("1\n2\n3\n", "Give two columns"),
         ("0,1,0.1\n1,2,0.2\n2,3,0.1\n", "do not fill the grid"),

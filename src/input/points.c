@@ -6,6 +6,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Within these limits no derivative of the interpolant overflows. */
+static const double LARGEST_NUMBER = 1e100, LEAST_SPACING = 1e-90;
+
 typedef struct {
   const char *name;
   const double *numbers;
@@ -21,9 +24,11 @@ static double entry_of(const Points *points, size_t n, int entry) {
 static bool check_finite(const Points *points, Message *why) {
   for (size_t n = 0; n < points->count; n++)
     for (int entry = 0; entry <= points->dimension; entry++)
-      if (!isfinite(entry_of(points, n, entry)))
-        return REFUSE(why, "%s holds %g in point %zu, which is not finite. Correct or remove it.",
-                      points->name, entry_of(points, n, entry), n + 1);
+      if (!(fabs(entry_of(points, n, entry)) <= LARGEST_NUMBER))
+        return REFUSE(
+            why,
+            "%s holds %g in point %zu, which is not finite or beyond %g. Correct or remove it.",
+            points->name, entry_of(points, n, entry), n + 1, LARGEST_NUMBER);
   return true;
 }
 
@@ -59,6 +64,12 @@ static bool create_axes(const Points *points, Grid *grid, Message *why) {
   for (int a = 0; a < points->dimension; a++) {
     count[a] = list_positions(points, a, positions + a * points->count);
     size *= (double)count[a];
+    for (const double *x = positions + a * points->count;
+         x + 1 < positions + a * points->count + count[a]; x++)
+      if (x[1] - x[0] < LEAST_SPACING)
+        ok =
+            REFUSE(why, "%s has the positions %g and %g, which are less than %g apart. Remove one.",
+                   points->name, x[0], x[1], LEAST_SPACING);
     if (count[a] < 2)
       ok = REFUSE(why, "%s has one position along %c. Give at least two.", points->name, "xyz"[a]);
   }
