@@ -9,7 +9,7 @@ static const double GROWTH = 3, PEAK_OVER_MEAN = 1.8, SHARE_OF_MASS = 0.4;
 
 /* A high degree resolves a peak within one cell, as long as the last Legendre coefficient stays
  * below this share of the peak. */
-static const double RESOLVED_TOP = 0.02;
+static const double RESOLVED_TOP = 0.01;
 
 static bool is_nonlinear(Pool *pool, Expr formula, int a) {
   return expr_uses(pool, expr_derivative(pool, formula, VAR_DENSITY + a), USES_DENSITY);
