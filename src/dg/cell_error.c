@@ -13,6 +13,8 @@ static const double PECLET_SLOPE = 1.0 / 12, FULL_UPWINDING = 0.5;
 
 /* The Lobatto rule is good to 0.1% at any degree if the density varies by less on a line. */
 static const double LEAST_RATIO = 1.1;
+/* From degree 2 on, the same holds up to this ratio. */
+static const double LEAST_CURVED_RATIO = 1.8;
 
 /* A density is the exponential of a smooth function only if its temperature rho H'' is about the
  * same throughout the cell. At the edge of a compact support it is not. */
@@ -157,6 +159,15 @@ static double jump_error(const Estimator *estimator, const CellValues *values, c
   return JUMP_FACTOR * line->volume * jumps / 2;
 }
 
+static bool strains_rule(const Basis *basis, const double rho[]) {
+  double least = rho[0], largest = rho[0];
+  for (int s = 1; s < basis->count; s++) {
+    if (rho[s] < least) least = rho[s];
+    if (rho[s] > largest) largest = rho[s];
+  }
+  return largest > (basis->degree > 1 ? LEAST_CURVED_RATIO : LEAST_RATIO) * least;
+}
+
 static void add_quadrature(const Estimator *estimator, const Cell *cell, const Line *line,
                            bool is_exponential, CellError *error) {
   const Basis *const basis = estimator->rules.basis;
@@ -166,7 +177,7 @@ static void add_quadrature(const Estimator *estimator, const Cell *cell, const L
   for (int s = 0; s < basis->count; s++)
     error->variance[axis] += scale * basis->weight[s] * fabs(line->rho[s]) *
                              (basis->node[s] - centre) * (basis->node[s] - centre);
-  if (!is_exponential) return;
+  if (!is_exponential || !strains_rule(basis, line->rho)) return;
   const QuadratureError missed = line_quadrature_error(&estimator->rules, line->rho, centre);
   error->missed_mass += line->volume * missed.mass;
   error->missed_variance[axis] += scale * missed.moment;
@@ -187,6 +198,7 @@ CellError cell_error_estimate(const Estimator *estimator, CellValues *values) {
       read_line(mesh, values, axis, layout_line_start(&mesh->layout, axis, n), &line);
       error.rate += values->is_rough ? rough_rate_error(estimator, values, &line)
                                      : even * smooth_rate_error(estimator, values, &line);
+      if (!estimator->evolution->is_judged) continue;
       if (diffuses) error.jumps += jump_error(estimator, values, &line);
       add_quadrature(estimator, &values->cell, &line, is_exponential, &error);
     }

@@ -7,6 +7,7 @@ typedef struct {
   const Operator *op;
   const double *state, *slope; /* rho, with its ghosts, and rho_t */
   const double *potential;     /* V + W*rho with its ghosts, or NULL */
+  bool is_judged; /* otherwise only the errors of rho_t are wanted, and the others are 0 */
 } Evolution;
 
 /* What all cells share. */

@@ -95,7 +95,7 @@ static void read_cell(Pass *pass, int n, CellValues *values) {
 
 static void add_peak(Pass *pass, const CellValues *values) {
   const double least = values->rho[values->lowest];
-  pass->highest.plateau = fmax(pass->highest.plateau, least);
+  if (least > pass->highest.plateau) pass->highest.plateau = least;
   if (2 * values->rho[values->highest] - least <= pass->peak) return;
   const double peak = cell_peak(&pass->estimator, values);
   pass->highest.polynomial = fmax(pass->highest.polynomial, peak);
@@ -127,7 +127,7 @@ static void add_cells(Pass *pass) {
     if (!is_open(pass, n)) continue;
     read_cell(pass, n, &values);
     if (values.rho[values.highest] < LEAST_DENSITY * pass->peak) continue;
-    add_peak(pass, &values);
+    if (pass->evolution->is_judged) add_peak(pass, &values);
     add_errors(pass, &values);
   }
   estimator_destroy(&pass->estimator);
@@ -172,5 +172,7 @@ PetscErrorCode mesh_error_measure(const Evolution *evolution, int species, MeshE
                              MPI_DOUBLE, MPI_SUM, mesh->comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pass.highest, 2, MPI_DOUBLE, MPI_MAX, mesh->comm));
   conclude(&pass, found);
+  for (int kind = 0; kind < ERROR_KINDS; kind++)
+    PetscCall(worst_cell_agree(mesh, &found->worst[kind]));
   return PETSC_SUCCESS;
 }

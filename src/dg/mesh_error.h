@@ -15,7 +15,7 @@ typedef enum {
 
 typedef struct {
   double error[ERROR_KINDS];
-  WorstCell worst[ERROR_KINDS]; /* of this rank */
+  WorstCell worst[ERROR_KINDS];
   double mass;
   double contrast; /* the L1 distance from the uniform state, over the mass */
   double pace;     /* the L1 norm of rho_t less its part along rho, over the mass */

@@ -13,6 +13,10 @@ static const double RESULT_ERROR = 0.01, SNAPSHOT_ERROR = 0.015, EARLY_SHARE = 0
 /* The cure aims this low, because the estimates are only good to a factor of two or three. */
 static const double CURED_ERROR = 0.0025;
 
+/* A later state counts as worse only by this factor, so that rounding does not pick among the
+ * snapshots of a steady state. */
+static const double CLEARLY_WORSE = 1.05;
+
 /* An estimate beyond this says only that the solution is lost. */
 static const double LARGEST_ESTIMATE = 1;
 
@@ -84,26 +88,31 @@ static double allowed_error(const Occasion *occasion) {
   return occasion->reading == READ_AS_SNAPSHOT && !is_early ? SNAPSHOT_ERROR : INFINITY;
 }
 
+bool resolution_judges(const Occasion *occasion) {
+  return isfinite(allowed_error(occasion));
+}
+
+/* An error that has added up keeps its place after the cells that made it have healed. */
+static void keep_place(Accumulation *part, WorstCell *worst) {
+  if (isfinite(worst->level)) memcpy(part->centre, worst->centre, sizeof part->centre);
+  memcpy(worst->centre, part->centre, sizeof part->centre);
+}
+
 /* `found` holds errors in rho. */
-static PetscErrorCode judge(const Mesh *mesh, const Occasion *occasion, MeshError *found,
-                            Finding *finding) {
+static void judge(const Occasion *occasion, const MeshError *found, int degree, Finding *finding) {
   double error;
   const ErrorKind cause = find_largest(found->error, &error);
-  if (!(error > allowed_error(occasion))) return PETSC_SUCCESS;
+  if (!(error > allowed_error(occasion))) return;
   if (finding->error == 0) finding->first_time = occasion->time;
   for (ErrorKind kind = 0; kind < ERROR_KINDS; kind++)
     finding->refinement =
         fmax(finding->refinement, pow(fmin(found->error[kind], LARGEST_ESTIMATE) / CURED_ERROR,
-                                      1 / order_of(kind, mesh->degree)));
-  WorstCell *const worst = &found->worst[cause];
-  PetscCall(worst_cell_agree(mesh, worst));
-  if (finding->error > 0 && (error <= finding->error || !isfinite(worst->level)))
-    return PETSC_SUCCESS;
+                                      1 / order_of(kind, degree)));
+  if (error <= CLEARLY_WORSE * finding->error) return;
   finding->error = error;
   finding->kind = cause;
   finding->time = occasion->time;
-  memcpy(finding->centre, worst->centre, sizeof finding->centre);
-  return PETSC_SUCCESS;
+  memcpy(finding->centre, found->worst[cause].centre, sizeof finding->centre);
 }
 
 PetscErrorCode resolution_look(Resolution *resolution, const Evolution *evolution,
@@ -123,7 +132,9 @@ PetscErrorCode resolution_look(Resolution *resolution, const Evolution *evolutio
         accumulate(&species->smooth, errors[ERROR_OF_SMOOTH_RATE], pace, dt);
     errors[ERROR_OF_ROUGH_RATE] =
         accumulate(&species->rough, errors[ERROR_OF_ROUGH_RATE], pace, dt);
-    PetscCall(judge(evolution->op->mesh, occasion, &found, &species->finding));
+    keep_place(&species->smooth, &found.worst[ERROR_OF_SMOOTH_RATE]);
+    keep_place(&species->rough, &found.worst[ERROR_OF_ROUGH_RATE]);
+    judge(occasion, &found, evolution->op->mesh->degree, &species->finding);
   }
   resolution->looks++;
   resolution->time = occasion->time;

@@ -8,9 +8,10 @@
 
 /* Of one part of the error in rho_t. */
 typedef struct {
-  double rate_error; /* at the last look */
-  double lag;        /* its integral over time */
-  double total;      /* the integral of its product with the pace, as if nothing ever faded */
+  double rate_error;       /* at the last look */
+  double lag;              /* its integral over time */
+  double total;            /* the integral of its product with the pace, as if nothing ever faded */
+  double centre[MAX_AXES]; /* of the worst cell, when there last was one */
 } Accumulation;
 
 /* The largest error that a state which the user reads has had. */
@@ -45,6 +46,8 @@ typedef struct {
 
 /* Whether this row of the history is worth a look. */
 bool resolution_is_due(const Resolution *resolution, const Occasion *occasion);
+/* Whether the state is judged, and not only added to the integrals over time. */
+bool resolution_judges(const Occasion *occasion);
 /* Collective. */
 PetscErrorCode resolution_look(Resolution *resolution, const Evolution *evolution,
                                const Occasion *occasion);

@@ -71,7 +71,8 @@ PetscErrorCode monitor_resolution(Stepper *stepper, Reading reading, Resolution 
   const Occasion occasion = {stepper->progress.time, (double)stepper->progress.steps,
                              stepper->settings.start, stepper->settings.end, reading};
   if (!resolution_is_due(resolution, &occasion)) return PETSC_SUCCESS;
-  const Evolution evolution = {stepper->op, stepper->state, stepper->next, stepper->potential.now};
+  const Evolution evolution = {stepper->op, stepper->state, stepper->next, stepper->potential.now,
+                               resolution_judges(&occasion)};
   PetscCall(operator_rate(stepper->op, occasion.time, stepper->state, evolution.potential,
                           stepper->next));
   stepper->op->evaluations--;
