@@ -94,7 +94,7 @@ def porous(rng):
 def shock(rng):
     return (
         f"-domain -5,5 -mobility rho*(1-rho) -drift_x 1 -initial 0.1+0.7*exp(-x^2) -t_end 3 "
-        f"-internal_potential {spread(rng, 0.005, 0.1)}*log(rho/(1-rho))"
+        f"-internal_potential {spread(rng, 0.005, 0.1)}*log(rho/(1-rho)) -upper_bound 1"
     )
 
 

@@ -10,8 +10,8 @@ static const double LOOK_GROWTH = 1.4;
  * the run are not judged, because data with a jump are rough at first on any mesh. */
 static const double RESULT_ERROR = 0.01, SNAPSHOT_ERROR = 0.015, EARLY_SHARE = 0.099;
 
-/* The cure aims this low, because the estimates are only good to a factor of two or three. */
-static const double CURED_ERROR = 0.0025;
+/* The cure aims this low, because on a coarse mesh the estimates fall short of the error. */
+static const double CURED_ERROR = 0.001;
 
 /* A later state counts as worse only by this factor, so that rounding does not pick among the
  * snapshots of a steady state. */
@@ -64,6 +64,7 @@ static double accumulate(Accumulation *part, double rate_error, const double pac
 
 /* The order with which each kind of error falls at least, while it is still large. */
 static double order_of(ErrorKind kind, int degree) {
+  if (kind == ERROR_OF_JUMPS) return 1.5;
   return degree > 1 && (kind == ERROR_OF_QUADRATURE || kind == ERROR_OF_SMOOTH_RATE) ? 3 : 2;
 }
 
