@@ -81,7 +81,7 @@ double cell_peak(const Estimator *estimator, const CellValues *values) {
   double peak = highest;
   for (int axis = 0; axis < mesh->dimension; axis++) {
     const int stride = layout_node_stride(&mesh->layout, axis);
-    Line line;
+    Line line = {0};
     read_line(mesh, values, axis,
               values->highest - values->highest / stride % (mesh->degree + 1) * stride, &line);
     peak += line_peak(&estimator->rules, line.rho) - highest;
@@ -192,9 +192,9 @@ CellError cell_error_estimate(const Estimator *estimator, CellValues *values) {
   const bool diffuses = is_steep && values->temperature[values->highest] > 0;
   const bool is_exponential = diffuses && least > 0 && even > LEAST_EVENNESS;
   CellError error = {0};
+  Line line = {0};
   for (int axis = 0; axis < mesh->dimension; axis++)
     for (int n = 0; n < mesh->layout.cell_nodes / (mesh->degree + 1); n++) {
-      Line line;
       read_line(mesh, values, axis, layout_line_start(&mesh->layout, axis, n), &line);
       error.rate += values->is_rough ? rough_rate_error(estimator, values, &line)
                                      : even * smooth_rate_error(estimator, values, &line);
