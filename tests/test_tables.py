@@ -233,3 +233,12 @@ def test_a_short_pulse_in_a_table_of_time_is_not_missed(solver):
     save("data", t, np.abs(t - 61.3) < 0.015)
     run = solver.run(f"{LINE} {DIFFUSION} -table_F data -source F(t) -initial 1 -t_end 100")
     assert distance(run.summary["mass"] - 2, 2 * 0.03) <= 1e-2
+
+
+def test_the_noise_of_a_kernel_is_not_integrated_point_by_point(solver):
+    r = np.linspace(0, 3, 1501)
+    save("data", r, -np.exp(-(r**2)) + 1e-3 * np.random.default_rng(3).normal(size=r.size))
+    options = f"{PLANE} -initial 2+x -t_end 0 -convolution exact -max_wall_time 30"
+    typed = solver.run(f"{options} -interaction -exp(-r^2)")
+    measured = solver.run(f"{options} -table_W data -interaction W(r)")
+    assert distance(measured.final["xi"], typed.final["xi"]) <= 2e-3

@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "formula/features.h"
+#include "formula/uncertainty.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -29,6 +30,8 @@ struct Cubature {
   Features features;
   int dimension, cell_nodes;
   double scale, tolerance;
+  Program *uncertainty; /* NULL for a formula without tables */
+  double noise;         /* its value in the cell: smaller errors are not pursued */
   bool singular_origin, gave_up;
   Basis basis;
   GaussRule tensor_rule[2], panel_rule[2]; /* each a coarse and a fine one */
@@ -41,6 +44,8 @@ Cubature *cubature_create(Pool *pool, Expr formula, int dimension, int degree, d
                           bool singular_origin) {
   Cubature *const cubature = allocate(1, sizeof *cubature);
   cubature->program = program_create(pool, 1, &formula);
+  const Expr uncertainty = expr_uncertainty(pool, formula);
+  if (uncertainty != EXPR_ZERO) cubature->uncertainty = program_create(pool, 1, &uncertainty);
   cubature->features = features_create(pool, formula, dimension);
   cubature->dimension = dimension;
   cubature->cell_nodes = dimension == 1 ? degree + 1 : (degree + 1) * (degree + 1);
@@ -62,6 +67,7 @@ Cubature *cubature_create(Pool *pool, Expr formula, int dimension, int degree, d
 
 void cubature_destroy(Cubature *cubature) {
   program_destroy(cubature->program);
+  program_destroy(cubature->uncertainty);
   features_destroy(&cubature->features);
   free(cubature);
 }
@@ -74,6 +80,7 @@ void cubature_set_accuracy(Cubature *cubature, double scale, double tolerance) {
 
 void cubature_set_variable(Cubature *cubature, int variable, double value) {
   program_set_uniform(cubature->program, variable, value);
+  if (cubature->uncertainty) program_set_uniform(cubature->uncertainty, variable, value);
   features_set_variable(&cubature->features, variable, value);
 }
 
@@ -135,7 +142,8 @@ static bool tensor_rules_agree(const Cubature *cubature, double moments[]) {
   apply_tensor_rule(cubature, 1, moments);
   const double size = norm(cubature->cell_nodes, moments) +
                       cubature->scale * cell_measure(cubature, cubature->dimension - 1);
-  return distance(cubature->cell_nodes, coarse, moments) <= 10 * cubature->tolerance * size;
+  const double noise = cubature->noise * cell_measure(cubature, cubature->dimension - 1);
+  return distance(cubature->cell_nodes, coarse, moments) <= 10 * cubature->tolerance * size + noise;
 }
 
 static int moment_count(const Cubature *cubature, int axis) {
@@ -233,7 +241,8 @@ static void add_nested(Cubature *cubature, const Box *region, int axis, double y
       if (panels[n].error > worst->error) worst = &panels[n];
     }
     const double lower = worst->lower, upper = worst->upper, middle = (lower + upper) / 2;
-    if (!(worst->error > cubature->tolerance * size)) break;
+    const double noise = cubature->noise * cell_measure(cubature, axis);
+    if (!(worst->error > cubature->tolerance * size + noise)) break;
     if (count == MAX_PANELS || upper - lower < narrowest) {
       cubature->gave_up |= error > POOR_ERROR * size;
       break;
@@ -282,8 +291,21 @@ static void add_shells(Cubature *cubature, double sum[]) {
   }
 }
 
+static double noise_in(const Cubature *cubature, const Box *cell) {
+  if (!cubature->uncertainty) return 0;
+  double centre[MAX_AXES], noise;
+  const double *variables[VAR_COUNT] = {NULL};
+  for (int a = 0; a < MAX_AXES; a++) {
+    centre[a] = (cell->lower[a] + cell->upper[a]) / 2;
+    variables[VAR_X + a] = &centre[a];
+  }
+  program_run(cubature->uncertainty, 1, variables, (double *[]){&noise});
+  return isfinite(noise) ? noise : 0;
+}
+
 bool cubature_moments(Cubature *cubature, const Box *cell, double moments[]) {
   cubature->cell = cell;
+  cubature->noise = noise_in(cubature, cell);
   bool holds_origin = cubature->singular_origin;
   for (int a = 0; a < cubature->dimension; a++)
     holds_origin &= cell->lower[a] <= 0 && cell->upper[a] >= 0;
