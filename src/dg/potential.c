@@ -49,13 +49,12 @@ PetscErrorCode potential_try(Potential *potential, const double *state, const do
   return potential_fill_ghosts(potential, potential->trial);
 }
 
-void potential_accept(Potential *potential, double time) {
+void potential_accept(Potential *potential, double time, double earlier_dt) {
   /* A much shorter interval would magnify the noise in the extrapolation, so it is not kept. */
   static const double SHORTEST_INTERVAL = 0.1;
   if (!potential->varies) return;
   const double interval = time - potential->time;
-  if (potential->past[0] && interval > 0 &&
-      !(interval < SHORTEST_INTERVAL * (potential->time - potential->past_time[0]))) {
+  if (potential->past[0] && interval > 0 && interval >= SHORTEST_INTERVAL * earlier_dt) {
     swap_arrays(&potential->past[1], &potential->past[0]);
     swap_arrays(&potential->past[0], &potential->now);
     potential->past_time[1] = potential->past_time[0];

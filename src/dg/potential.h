@@ -22,8 +22,8 @@ void potential_destroy(Potential *potential);
 
 /* Evaluates the potential of `state`. The result holds until the next call in this file. */
 PetscErrorCode potential_try(Potential *potential, const double *state, const double **result);
-/* The last one that was tried becomes the present one. */
-void potential_accept(Potential *potential, double time);
+/* The last one that was tried becomes the present one. `earlier_dt` is the step before this one. */
+void potential_accept(Potential *potential, double time, double earlier_dt);
 /* The parabola through the last three potentials, at this time. */
 PotentialView potential_extrapolate(const Potential *potential, double time);
 

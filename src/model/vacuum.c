@@ -11,6 +11,10 @@ static const double FLOORS[] = {1e-280, 1e-140, 1e-70, 1e-35};
  * somewhere; what lies below this holds too little mass to be seen in any result. */
 static const double CUT_OFF = 1e-12;
 
+/* The same for a sink with an infinite slope. Each node that it empties costs steps by the decade.
+ */
+static const double SINK_CUT_OFF = 1e-9;
+
 /* A quantity counts as unbounded if it grows by this factor between two densities that lie many
  * orders apart. A logarithm does not, and any power of practical interest does. */
 static const double UNBOUNDED_GROWTH = 4;
@@ -101,7 +105,7 @@ static void sample_source(const Model *model, int a, const Box *domain, const do
 static void analyse_source(const Model *model, int a, const Box *domain, const double times[2],
                            VacuumSpecies *result) {
   Pool *const pool = model->pool;
-  const double low = CUT_OFF * model->species[a].scale, high = low / sqrt(CUT_OFF);
+  const double low = SINK_CUT_OFF * model->species[a].scale, high = low / sqrt(SINK_CUT_OFF);
   double empty[SOURCE_SAMPLES], at_low[SOURCE_SAMPLES], at_high[SOURCE_SAMPLES];
   sample_source(model, a, domain, times, 0, empty);
   sample_source(model, a, domain, times, low, at_low);
@@ -125,8 +129,10 @@ static void analyse_source(const Model *model, int a, const Box *domain, const d
   const Expr at_zero =
       is_undefined ? EXPR_ZERO
                    : expr_substitute(pool, model->species[a].source, VAR_DENSITY + a, EXPR_ZERO);
-  const Expr share = expr_binary(
-      pool, OP_AT_MOST, expr_scale(pool, 1 / (is_steep ? low : result->floor), rho), EXPR_ONE);
+  const Expr share = expr_binary(pool, OP_AT_MOST,
+                                 expr_scale(pool, 1 / (is_steep ? low : result->floor),
+                                            expr_binary(pool, OP_AT_LEAST, rho, EXPR_ZERO)),
+                                 EXPR_ONE);
   result->source =
       expr_add(pool, at_zero, expr_multiply(pool, share, expr_subtract(pool, source, at_zero)));
   result->linear_source_below = is_steep ? low : 0;

@@ -25,8 +25,10 @@ Attempt attempt_begin(const Stepper *stepper, double dt) {
   return begin_towards(&stepper->progress, stepper->target, dt, false);
 }
 
+/* A step that lands on its target may pass a switch by a rounding error. */
 static TimeSwitch next_switch(const Stepper *stepper) {
-  const double time = fmax(stepper->progress.time, stepper->controller.switch_time);
+  const double time = fmax(stepper->progress.time - 2 * SAME_TIME * fabs(stepper->progress.time),
+                           stepper->controller.switch_time);
   if (time > stepper->settings.end) return (TimeSwitch){INFINITY, INFINITY};
   return events_next_switch(stepper->events, time, stepper->settings.end);
 }
@@ -182,7 +184,6 @@ static PetscErrorCode accept_hybrid(Stepper *stepper, const Attempt *attempt) {
   Operator *const op = stepper->op;
   const InspectionSums *const cells = &attempt->summary.sum.cells;
   memcpy(stepper->progress.mass, attempt->kept_mass, sizeof attempt->kept_mass);
-  potential_accept(&stepper->potential, stepper->progress.time);
   swap_arrays(&stepper->slope, &stepper->next_slope);
   roughness_accept(&op->roughness);
   stepper->controller.has_slope = cells->changed_cells == 0 && attempt->dt > 0;
@@ -196,6 +197,10 @@ PetscErrorCode attempt_accept(Stepper *stepper, const Attempt *attempt) {
   const StepSummary *const summary = &attempt->summary;
   const double *unused;
   swap_arrays(&stepper->state, &stepper->next);
+  if (!stepper->op->is_hybrid)
+    PetscCall(potential_try(&stepper->potential, stepper->state, &unused));
+  potential_accept(&stepper->potential, attempt->dt > 0 ? attempt->end_time : progress->time,
+                   progress->last_dt);
   if (attempt->dt > 0) {
     progress->time_rounding = attempt->lands ? 0
                                              : attempt->dt + progress->time_rounding -
@@ -208,8 +213,5 @@ PetscErrorCode attempt_accept(Stepper *stepper, const Attempt *attempt) {
   progress->stiffness = summary->largest.stiffness;
   if (attempt->measured) progress->positivity_rate = summary->largest.positivity_rate;
   stepper->latest = *summary;
-  if (stepper->op->is_hybrid) return accept_hybrid(stepper, attempt);
-  PetscCall(potential_try(&stepper->potential, stepper->state, &unused));
-  potential_accept(&stepper->potential, progress->time);
-  return PETSC_SUCCESS;
+  return stepper->op->is_hybrid ? accept_hybrid(stepper, attempt) : PETSC_SUCCESS;
 }

@@ -42,6 +42,10 @@ static bool find_trouble(const Stepper *stepper, const double *state, const doub
   return worst > 0;
 }
 
+static bool may_saturate(const Model *model) {
+  return !isfinite(model->upper_bound) && isfinite(model->species[0].largest_valid);
+}
+
 static void explain_failure(Stepper *stepper, const Attempt *attempt) {
   const Operator *const op = stepper->op;
   const bool not_finite = attempt->summary.largest.not_finite != 0;
@@ -58,7 +62,9 @@ static void explain_failure(Stepper *stepper, const Attempt *attempt) {
                 "the density became NaN or infinite after t = %.10g, in the cell at %s. Check "
                 "that the formulas are defined for the densities and times that occur there%s.",
                 time, cell_place(op->mesh, &cell).text,
-                op->limiter.kind == LIMITER_NONE ? ", or turn the limiter on" : "");
+                op->limiter.kind == LIMITER_NONE ? ", or turn the limiter on"
+                : may_saturate(op->model)        ? ". If the model saturates, give -upper_bound"
+                                                 : "");
   else if (knows_place && leaves_bounds(stepper, attempt))
     message_set(&stepper->failure,
                 "at t = %.10g the mean density of the cell at %s leaves its bounds however short "

@@ -139,14 +139,32 @@ static PetscErrorCode solve_stage(Stepper *stepper, Attempt *attempt, int i,
   return remove_mass(stepper, k);
 }
 
+/* The state to linearise about. A node that a sink is about to empty counts as empty, so that the
+ * Jacobian holds the steep slope which will stop it there. */
+static double *linearisation_point(const Stepper *stepper) {
+  static const double ALMOST_EMPTY = 30; /* in widths of the sink's straight part */
+  const Operator *const op = stepper->op;
+  const size_t size = op->mesh->layout.size;
+  double *point = stepper->state;
+  for (int a = 0; a < op->model->count; a++) {
+    const double least = ALMOST_EMPTY * op->vacuum.species[a].linear_source_below;
+    if (least == 0) continue;
+    if (point == stepper->state) point = memcpy(stepper->work[0], point, op->size * sizeof *point);
+    for (size_t n = a * size; n < (a + 1) * size; n++)
+      if (point[n] < least && stepper->slope[n] < 0)
+        point[n] = fmin(point[n], least / ALMOST_EMPTY / 2);
+  }
+  return point;
+}
+
 static PetscErrorCode attempt_rosenbrock(Stepper *stepper, Attempt *attempt) {
   Resolvent *resolvent;
   const double *time_derivative;
   PetscCall(rosenbrock_resolvent(stepper, &resolvent));
   PetscCall(find_time_derivative(stepper, attempt, &time_derivative));
-  PetscCall(resolvent_set(resolvent, attempt_time(stepper, attempt, 0), stepper->state,
-                          stepper->potential.now, stepper->progress.mass,
-                          1 / (GAMMA * attempt->dt)));
+  PetscCall(resolvent_set(resolvent, attempt_time(stepper, attempt, 0),
+                          linearisation_point(stepper), stepper->potential.now,
+                          stepper->progress.mass, 1 / (GAMMA * attempt->dt)));
   for (int i = 0; i < STAGES && !attempt->did_not_converge; i++) {
     PetscCall(solve_stage(stepper, attempt, i, time_derivative));
     form_stage(stepper, i + 1);

@@ -132,7 +132,7 @@ PetscErrorCode stepper_destroy(Stepper *stepper) {
 static PetscErrorCode find_potential(Stepper *stepper) {
   const double *unused;
   PetscCall(potential_try(&stepper->potential, stepper->state, &unused));
-  potential_accept(&stepper->potential, stepper->progress.time);
+  potential_accept(&stepper->potential, stepper->progress.time, 0);
   return PETSC_SUCCESS;
 }
 
