@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from harness import BUILD, Solver
+from harness import BUILD, Batch, Solver
 from report import Section
 
 
@@ -30,6 +30,13 @@ def pytest_collection_modifyitems(config, items):
 def solver(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Solver()
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory):
+    batch = Batch(tmp_path_factory.mktemp("batch"))
+    yield batch
+    batch.close()
 
 
 @pytest.fixture

@@ -65,6 +65,32 @@ class Solver:
         return done.stderr.split("dgflow: error: ")[1]
 
 
+class Batch:
+    """Many small runs in one process; see unit/check_batch.c."""
+
+    def __init__(self, folder):
+        self.folder, self.count, self.process = folder, 0, None
+
+    def run(self, options):
+        """Only the last two runs keep their files."""
+        if not self.process or self.process.poll() is not None:
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+            self.process = subprocess.Popen([BUILD / "tests/unit/check_batch"], **pipes)
+        self.count += 1
+        output = self.folder / f"run_{self.count % 2}"
+        words = [*options.split(), "-output", str(output), "-overwrite", "-max_wall_time", "120"]
+        print("\t".join(words), file=self.process.stdin, flush=True)
+        answer = next((line for line in self.process.stdout if line.startswith("done ")), "crash")
+        assert answer.startswith("done 0"), f"{options}\n{answer}"
+        run = dgflow.load(output)
+        assert run.summary["status"] == "finished", options
+        return run
+
+    def close(self):
+        if self.process:
+            self.process.communicate()
+
+
 def shell(command, **how):
     done = subprocess.run(
         ["bash", "-ec", command], capture_output=True, text=True, stdin=subprocess.DEVNULL, **how

@@ -15,7 +15,7 @@ static void pulse(int count, const double *argument, double *result, void *conte
 }
 
 static bool parse_source(Model *model, const char *text) {
-  static const UserFunction function = {"pulse", pulse, NULL, NULL};
+  static const UserFunction function = {.name = "pulse", .value = pulse};
   Scope scope = {.functions = &function, .function_count = 1};
   ParseError error;
   scope_bind(&scope, "x", expr_variable(model->pool, VAR_X), false);
