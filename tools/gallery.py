@@ -9,7 +9,7 @@ import dgflow
 from dgflow.draw import draw_overview
 
 ROOT = Path(__file__).resolve().parent.parent
-FOR_CLUSTERS = {"pks_large"}
+FOR_CLUSTERS = {"pks_large", "pks_3d_large"}
 # These settle long before their end, so they are shown at times that grow geometrically.
 SETTLING = ("attraction", "boson", "compact", "fermion", "porous", "saturation", "superlinear_sub")
 SETTLING_SNAPSHOTS = (0, 2, 8, 32, 256)

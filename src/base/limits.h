@@ -2,10 +2,11 @@
 #pragma once
 
 enum {
-  MAX_AXES = 2,
+  MAX_AXES = 3,
   MAX_DEGREE = 8,
-  MAX_NODES = MAX_DEGREE + 1, /* per cell and axis */
-  MAX_CELL_NODES = MAX_NODES * MAX_NODES,
+  MAX_NODES = MAX_DEGREE + 1,             /* per cell and axis */
+  MAX_CELL_LINES = MAX_NODES * MAX_NODES, /* along one axis */
+  MAX_CELL_NODES = MAX_CELL_LINES * MAX_NODES,
   MAX_SPECIES = 8,
   MAX_NAME = 32,
   MAX_CELLS_PER_AXIS = 10000000,
@@ -18,3 +19,5 @@ enum {
   MAX_SNAPSHOTS = 100000,
   MAX_DIRECT_SUM_NODES = 16384,
 };
+
+static const char AXIS_NAMES[MAX_AXES + 1] = "xyz";

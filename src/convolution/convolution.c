@@ -1,16 +1,18 @@
 #include "convolution/convolution.h"
 
+enum { INDEX_BYTES_PER_NODE = 12 * sizeof(PetscInt) }; /* in the two star forests */
+
 PetscErrorCode convolution_create(const Mesh *mesh, Model *model,
                                   const ConvolutionSettings *settings, Convolution *convolution) {
-  *convolution =
-      (Convolution){.mesh = mesh, .uses_fft = mesh->axis[0].uniform && mesh->axis[1].uniform};
+  *convolution = (Convolution){.mesh = mesh, .uses_fft = mesh_is_uniform(mesh) && !mesh->radial};
   if (!model_has_interaction(model)) return PETSC_SUCCESS;
   Message why;
   REQUIRE_INPUT(kernels_create(mesh, model, settings, &convolution->kernels, &why), "%s", why.text);
   REQUIRE_INPUT(convolution->uses_fft || mesh_node_count(mesh) <= MAX_DIRECT_SUM_NODES,
-                "on a graded mesh W*rho is a direct sum, which is limited to %d nodes; this mesh "
-                "has %lld. Use fewer cells, a lower degree or a uniform mesh.",
-                MAX_DIRECT_SUM_NODES, (long long)mesh_node_count(mesh));
+                "on a %s mesh W*rho is a direct sum, which is limited to %d nodes; this mesh "
+                "has %lld. Use fewer cells, a lower degree or a %s mesh.",
+                mesh->radial ? "radial" : "graded", MAX_DIRECT_SUM_NODES,
+                (long long)mesh_node_count(mesh), mesh->radial ? "graded" : "uniform");
   convolution->shape = fft_shape(mesh, &convolution->kernels, settings->fft_ranks);
   return PETSC_SUCCESS;
 }
@@ -34,8 +36,12 @@ PetscErrorCode convolution_destroy(Convolution *convolution) {
   return direct_destroy(convolution->direct);
 }
 
+/* The spectra hold a matrix for half of the wave vectors, and the pencils those of the kernel. */
+double convolution_bytes_per_node(int dimension, int degree) {
+  return ldexp(2 * pow(degree, dimension) + 24, dimension) + INDEX_BYTES_PER_NODE;
+}
+
 double convolution_bytes(const Convolution *convolution) {
-  enum { INDEX_BYTES_PER_NODE = 12 * sizeof(PetscInt) }; /* in the two star forests */
   const Mesh *const mesh = convolution->mesh;
   const Kernels *const kernels = &convolution->kernels;
   const double nodes = (double)mesh_owned_cells(mesh) * mesh->layout.cell_nodes;

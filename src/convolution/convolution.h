@@ -1,4 +1,5 @@
-/* sum_b W_ab * rho_b at the nodes: by FFT on a uniform mesh, by a direct sum on a graded one. */
+/* sum_b W_ab * rho_b at the nodes: by FFT on a uniform mesh, by a direct sum on a graded or
+ * radial one. */
 #pragma once
 #include "convolution/direct.h"
 #include "convolution/fft.h"
@@ -21,6 +22,8 @@ PetscErrorCode convolution_create(const Mesh *mesh, Model *model,
 PetscErrorCode convolution_set_up(Convolution *convolution);
 PetscErrorCode convolution_destroy(Convolution *convolution);
 
+/* An estimate for one kernel by FFT on many ranks, before there is a mesh. */
+double convolution_bytes_per_node(int dimension, int degree);
 /* What the busiest rank will allocate. */
 double convolution_bytes(const Convolution *convolution);
 

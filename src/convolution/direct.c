@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "base/set_up.h"
+#include "convolution/sphere.h"
 
 /* Rows and columns run over the ranks, their cells and the cells' nodes, in that order. */
 struct DirectSum {
@@ -16,19 +17,29 @@ struct DirectSum {
   double done; /* the part of the matrices that is assembled */
 };
 
+/* Adds the cells of the rank that has these global first cells and counts. */
+static Cell *list_cells_of(const Mesh *mesh, const int first[], const int count[], Cell *next) {
+  for (int n = 0; n < count[0] * count[1] * count[2]; n++) {
+    int local[MAX_AXES];
+    for (int a = 0, rest = n; a < MAX_AXES; rest /= count[a++])
+      local[a] = first[a] + rest % count[a] - mesh->axis[a].first;
+    *next++ = mesh_cell_of(mesh, local);
+  }
+  return next;
+}
+
 /* Every cell of the mesh, in the order of the columns. The caller frees. */
 static PetscErrorCode list_all_cells(const Mesh *mesh, Cell **cells) {
-  const PetscInt *widths[MAX_AXES] = {NULL};
-  PetscCall(DMDAGetOwnershipRanges(mesh->cells, &widths[0], &widths[1], NULL));
-  Cell *next = *cells = allocate((size_t)mesh->axis[0].cells * mesh->axis[1].cells, sizeof(Cell));
-  for (int py = 0, y = 0; py < mesh->axis[1].ranks; py++) {
-    const int height = mesh->dimension > 1 ? (int)widths[1][py] : 1;
-    for (int px = 0, x = 0; px < mesh->axis[0].ranks; x += (int)widths[0][px++])
-      for (int n = 0; n < widths[0][px] * height; n++)
-        *next++ = mesh_cell_at(mesh, x + n % (int)widths[0][px] - mesh->axis[0].first,
-                               y + n / (int)widths[0][px] - mesh->axis[1].first);
-    y += height;
+  int own[2][MAX_AXES], (*const all)[2][MAX_AXES] = allocate(mesh_rank_count(mesh), sizeof own);
+  for (int a = 0; a < MAX_AXES; a++) {
+    own[0][a] = mesh->axis[a].first;
+    own[1][a] = mesh->layout.cells[a];
   }
+  PetscCallMPI(MPI_Allgather(own, 2 * MAX_AXES, MPI_INT, all, 2 * MAX_AXES, MPI_INT, mesh->comm));
+  Cell *next = *cells = allocate(mesh_cell_count(mesh), sizeof(Cell));
+  for (int rank = 0; rank < mesh_rank_count(mesh); rank++)
+    next = list_cells_of(mesh, all[rank][0], all[rank][1], next);
+  free(all);
   return PETSC_SUCCESS;
 }
 
@@ -68,8 +79,10 @@ static void sample_columns(const DirectSum *direct, Program *program, const Cell
     for (int a = 0; a < MAX_AXES; a++)
       for (int row = 0; row < direct->count; row++)
         gaps[a * direct->count + row] = direct->position[a][row] - node[a];
-    program_run(program, direct->count, (const double *[VAR_COUNT]){gaps, gaps + direct->count},
-                &columns);
+    program_run(
+        program, direct->count,
+        (const double *[VAR_COUNT]){gaps, gaps + direct->count, gaps + (size_t)2 * direct->count},
+        &columns);
     for (int row = 0; row < direct->count; row++)
       columns[row] *= source->volume * mesh->metrics.node_weight[p];
   }
@@ -87,18 +100,22 @@ static PetscErrorCode assemble(DirectSum *direct, int index, const Cell cells[])
                            NULL, matrix));
   PetscCall(MatDenseGetArray(*matrix, &entries));
   Cubature *const cubature = kernel_cubature(mesh, kernels, index);
+  SphereKernel *const sphere = mesh->radial ? sphere_kernel_create(mesh, kernels, index) : NULL;
   Program *const program = program_create(kernels->pool, 1, &kernels->distinct[index].formula);
-  const int count = mesh->axis[0].cells * mesh->axis[1].cells;
+  const int count = (int)mesh_cell_count(mesh);
   for (int n = 0; n < count; n++) {
     direct->done = (index + (double)n / count) / kernels->count;
     if (!continues(direct)) break;
     double *const columns = entries + n * cell_size;
-    if (kernels->rule == RULE_EXACT)
+    if (sphere)
+      sphere_kernel_columns(sphere, &cells[n], direct->count, direct->position[0], columns);
+    else if (kernels->rule == RULE_EXACT)
       integrate_columns(direct, cubature, &cells[n], columns);
     else
       sample_columns(direct, program, &cells[n], columns);
     kernel_check_values(kernels, index, cell_size, columns, &why);
   }
+  sphere_kernel_destroy(sphere);
   cubature_destroy(cubature);
   program_destroy(program);
   PetscCall(MatDenseRestoreArray(*matrix, &entries));

@@ -10,10 +10,10 @@ struct FftConvolution {
   const SpectralKernels *product;
   FftShape shape;
   FftGrid grid;
-  Slab in, out;
+  Pencils in, out;
   Redistribution to_lines, from_lines;
   Phases phases;
-  double *spectra[MAX_SPECIES * MAX_SPECIES];
+  double *spectra[MAX_SPECIES * MAX_SPECIES], *folded;
   PetscLogEvent move_event, rows_event, columns_event;
 };
 
@@ -23,8 +23,8 @@ PetscErrorCode fft_create(const Mesh *mesh, const Kernels *kernels, const FftSha
   *fft = (FftConvolution){
       .kernels = kernels, .product = ISA_SELECT(spectral_kernels, mesh->isa), .shape = *shape};
   const PlaneSet *const sources = &shape->sources, *const targets = &shape->targets;
-  PetscCall(fft_grid_create(mesh->comm, shape->length, shape->ranks, &fft->grid));
-  fft->phases = phases_create(&fft->grid, mesh->layout.lanes, shape->is_halved);
+  PetscCall(fft_grid_create(mesh->comm, &shape->size, &fft->grid));
+  fft->phases = phases_create(&fft->grid, mesh->layout.lanes);
   Message why = {0};
   for (int index = 0; index < kernels->count && fft->grid.comm != MPI_COMM_NULL; index++)
     fft->spectra[index] =
@@ -33,8 +33,10 @@ PetscErrorCode fft_create(const Mesh *mesh, const Kernels *kernels, const FftSha
   PetscCall(fail_together(mesh->comm, BAD_INPUT, &why));
 
   const int species = kernels->species;
-  fft->in = slab_create(&fft->grid, species * sources->count, sources->extent, FFTW_FORWARD);
-  fft->out = slab_create(&fft->grid, species * targets->count, targets->extent, FFTW_BACKWARD);
+  fft->folded =
+      allocate((size_t)2 * MAX_LANES * (species * sources->count + targets->count), sizeof(double));
+  fft->in = pencils_create(&fft->grid, species * sources->count, sources->extent, FFTW_FORWARD);
+  fft->out = pencils_create(&fft->grid, species * targets->count, targets->extent, FFTW_BACKWARD);
   PetscCall(redistribution_create(mesh, species, sources, &fft->in, &fft->to_lines));
   PetscCall(redistribution_create(mesh, species, targets, &fft->out, &fft->from_lines));
   PetscCall(PetscLogEventRegister("FFTRedistribute", DM_CLASSID, &fft->move_event));
@@ -45,9 +47,10 @@ PetscErrorCode fft_create(const Mesh *mesh, const Kernels *kernels, const FftSha
 PetscErrorCode fft_destroy(FftConvolution *fft) {
   if (!fft) return PETSC_SUCCESS;
   for (int index = 0; index < LENGTH(fft->spectra); index++) free(fft->spectra[index]);
+  free(fft->folded);
   phases_destroy(&fft->phases);
-  slab_destroy(&fft->in);
-  slab_destroy(&fft->out);
+  pencils_destroy(&fft->in);
+  pencils_destroy(&fft->out);
   PetscCall(redistribution_destroy(&fft->to_lines));
   PetscCall(redistribution_destroy(&fft->from_lines));
   PetscCall(fft_grid_destroy(&fft->grid));
@@ -55,43 +58,54 @@ PetscErrorCode fft_destroy(FftConvolution *fft) {
   return PETSC_SUCCESS;
 }
 
-static void convolve_columns(const FftConvolution *fft) {
+static void convolve_sheet(const FftConvolution *fft, int sheet) {
   const Kernels *const kernels = fft->kernels;
-  SpectralProduct product = {
-      .sources = &fft->shape.sources,
-      .targets = &fft->shape.targets,
-      .species = kernels->species,
-      .count = fft->phases.count,
-      .height = fft->shape.is_halved ? fft->shape.length[1] : 0,
-      .stride = 2 * (size_t)fft->grid.plane_stride,
-      .phase = {(const double *)fft->phases.along[0], (const double *)fft->phases.along[1]},
-      .in = (const double *)fft->in.spectrum,
-      .out = (double *)fft->out.spectrum};
+  const SlabGrid *const grid = &fft->grid.in_team;
+  SpectralProduct product = {.sources = &fft->shape.sources,
+                             .targets = &fft->shape.targets,
+                             .species = kernels->species,
+                             .column_axis = column_axis(fft->shape.size.dimension),
+                             .count = fft->phases.count,
+                             .height = fft->shape.size.is_halved ? grid->length[1] : 0,
+                             .stride = 2 * (size_t)grid->plane_stride,
+                             .in = (const double *)fft->in.sheet.spectrum,
+                             .out = (double *)fft->out.sheet.spectrum,
+                             .folded = fft->folded};
+  for (int a = 0; a < MAX_AXES; a++) product.phase[a] = (const double *)fft->phases.along[a];
   const size_t batch_size = product.count * product.sources->count * product.targets->count;
-  for (int batch = 0; batch < fft->grid.batch_count; batch++) {
+  for (int batch = 0; batch < grid->batch_count; batch++) {
+    const size_t start = ((size_t)sheet * grid->batch_count + batch) * batch_size;
     for (int a = 0; a < kernels->species; a++)
       for (int b = 0; b < kernels->species; b++)
         if (kernels->of_pair[a][b] != NO_KERNEL)
-          product.matrix[a][b] = fft->spectra[kernels->of_pair[a][b]] + batch * batch_size;
-    phases_move_to(&fft->phases, &fft->grid, batch);
-    slab_forward_columns(&fft->in, batch);
+          product.matrix[a][b] = fft->spectra[kernels->of_pair[a][b]] + start;
+    phases_move_to(&fft->phases, &fft->grid, sheet, batch);
+    slab_forward_columns(&fft->in.sheet, batch);
     fft->product->multiply(&product);
-    slab_backward_columns(&fft->out, batch);
+    slab_backward_columns(&fft->out.sheet, batch);
+  }
+}
+
+static void convolve_columns(const FftConvolution *fft) {
+  for (int sheet = 0; sheet < fft->grid.sheet_count; sheet++) {
+    pencils_forward_sheet(&fft->in, sheet);
+    convolve_sheet(fft, sheet);
+    pencils_backward_sheet(&fft->out, sheet);
   }
 }
 
 static PetscErrorCode convolve_lines(const FftConvolution *fft, const double *state,
                                      double *potential) {
   PetscCall(PetscLogEventBegin(fft->rows_event, 0, 0, 0, 0));
-  slab_forward_rows(&fft->in, redistribution_fill_line,
-                    &(Delivery){&fft->to_lines, (double *)state});
+  pencils_forward_rows(&fft->in, redistribution_fill_line,
+                       &(Delivery){&fft->to_lines, (double *)state});
   PetscCall(PetscLogEventEnd(fft->rows_event, 0, 0, 0, 0));
   PetscCall(PetscLogEventBegin(fft->columns_event, 0, 0, 0, 0));
   convolve_columns(fft);
   PetscCall(PetscLogEventEnd(fft->columns_event, 0, 0, 0, 0));
   PetscCall(PetscLogEventBegin(fft->rows_event, 0, 0, 0, 0));
-  slab_backward_rows(&fft->out, redistribution_drain_line,
-                     &(Delivery){&fft->from_lines, potential});
+  pencils_backward_rows(&fft->out, redistribution_drain_line,
+                        &(Delivery){&fft->from_lines, potential});
   return PetscLogEventEnd(fft->rows_event, 0, 0, 0, 0);
 }
 

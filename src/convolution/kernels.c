@@ -28,7 +28,7 @@ static double integrate_line(Program *program, const double through[], int axis,
   const GaussRule rule = gauss_rule(MAX_GAUSS_POINTS);
   double sum = 0;
   for (int i = 0; i < rule.count; i++) {
-    double point[VAR_COUNT] = {through[0], through[1]};
+    double point[VAR_COUNT] = {through[0], through[1], through[2]};
     point[axis] += from + (to - from) * rule.node[i];
     sum += (to - from) * rule.weight[i] * program_value(program, point);
   }
@@ -47,12 +47,18 @@ static bool is_smooth_at(Program *program, const double point[], int axis, doubl
 static bool has_kink(const Mesh *mesh, Pool *pool, Expr kernel, const double reach[]) {
   Switches switches = switches_create(pool, kernel, mesh->dimension);
   Breaks breaks = {0};
-  const int lines = mesh->dimension == 1 ? 0 : 32;
+  enum { LINES = 33 }; /* across each other axis */
+  const int lines = (int)lround(pow(LINES, mesh->dimension - 1));
   for (int axis = 0; axis < mesh->dimension; axis++)
-    for (int line = 0; line <= lines && !breaks.count; line++) {
-      const double offset = line ? reach[1 - axis] * line / lines : 0;
-      switches_find_breaks(&switches, (double[]){offset, offset}, axis, -reach[axis], 0, &breaks);
-      switches_find_breaks(&switches, (double[]){offset, offset}, axis, 0, reach[axis], &breaks);
+    for (int line = 0; line < lines && !breaks.count; line++) {
+      double point[MAX_AXES] = {0};
+      for (int a = 0, rest = line; a < mesh->dimension; a++) {
+        if (a == axis) continue;
+        point[a] = reach[a] * (rest % LINES) / (LINES - 1);
+        rest /= LINES;
+      }
+      switches_find_breaks(&switches, point, axis, -reach[axis], 0, &breaks);
+      switches_find_breaks(&switches, point, axis, 0, reach[axis], &breaks);
     }
   switches_destroy(&switches);
   return breaks.count > 0;
@@ -127,7 +133,8 @@ static const char *find_roughness(const Mesh *mesh, const Kernels *kernels, Expr
     double seam[MAX_AXES] = {0};
     seam[a] = reach[a];
     bool is_smooth = is_smooth_at(program, seam, a, width, kernel->size);
-    if (mesh->dimension > 1) seam[1 - a] = 0.37 * reach[1 - a];
+    for (int other = 0; other < mesh->dimension; other++)
+      if (other != a) seam[other] = 0.37 * reach[other];
     is_smooth &= is_smooth_at(program, seam, a, width, kernel->size);
     if (kernels->nearest_image[a] && !is_smooth) roughness = "W has a kink where its images meet";
     if (!is_smooth_at(program, (double[MAX_AXES]){0}, a, width, kernel->size))
@@ -162,6 +169,7 @@ bool kernels_create(const Mesh *mesh, Model *model, const ConvolutionSettings *s
     kernels->nearest_image[a] = settings->nearest_image[a];
     reach[a] = mesh->axis[a].length / (settings->nearest_image[a] ? 2 : 1);
   }
+  if (mesh->radial) reach[0] = 2 * mesh->axis[0].faces[mesh->axis[0].cells];
   if (!model_check_kernels(model, reach, why)) return false;
   for (int a = 0; a < model->count; a++)
     for (int b = 0; b < model->count; b++)

@@ -6,8 +6,8 @@
  * are replaced by  a_s + a_s'  and  i (a_s - a_s'),  and the targets t < t' are recovered as
  * w_t + i w_t'  and  w_t - i w_t'.  In these variables the matrix is real.
  *
- * If W is even in y alone, the matrix of -ky is that of ky with the planes flipped in y. Then only
- * half of the matrices are stored, and each is used twice while it is in cache. */
+ * If W is even along the columns alone, the matrix of -k is that of k with the planes flipped along
+ * them. Then only half of the matrices are stored, and each is used twice while it is in cache. */
 #pragma once
 #include "base/isa.h"
 #include "convolution/planes.h"
@@ -20,7 +20,7 @@ static inline size_t spectral_lane(size_t k, size_t lanes) {
 /* Complex arrays are pairs (re, im). */
 typedef struct {
   const PlaneSet *sources, *targets;
-  int species;
+  int species, column_axis;
   size_t count;                  /* wave vectors; a multiple of the lanes */
   size_t height;                 /* if positive, entry height - k is treated along with entry k */
   size_t stride;                 /* between planes, in doubles */
@@ -29,6 +29,7 @@ typedef struct {
   const double *matrix[MAX_SPECIES][MAX_SPECIES];
   const double *in;
   double *out;
+  double *folded; /* room for a complex vector per source of all species, and per target of one */
 } SpectralProduct;
 
 typedef struct {

@@ -39,7 +39,7 @@ INLINE Complex times(Complex a, Complex b) {
   return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
 
-/* One vector of wave numbers: (kx, ky) or, if flipped, (kx, -ky). */
+/* One vector of wave numbers: if it is flipped, that along the column has the other sign. */
 typedef struct {
   bool is_flipped;
   size_t at, stride;            /* within a plane, and between planes */
@@ -117,24 +117,34 @@ INLINE void add_product(size_t targets, size_t sources, const double *matrix, co
   for (; t < targets; t++) add_rows(1, sources, matrix + t * sources * LANES, in, out + t);
 }
 
+/* Adds the phases of the planes that lie on the faces across one more axis. */
+INLINE void add_phases(const SpectralProduct *product, size_t k, int axis, Waves *waves) {
+  Complex along = load_complex(product->phase[axis] + 2 * k, false);
+  if (waves->is_flipped && axis == product->column_axis) along = conjugate(along);
+  waves->phase[1 << axis] = along;
+  for (int faces = 1; faces < 1 << axis; faces++)
+    waves->phase[faces | 1 << axis] = times(waves->phase[faces], along);
+}
+
 INLINE void multiply_waves(const SpectralProduct *product, size_t k, bool is_flipped) {
-  const int sources = product->sources->count, targets = product->targets->count;
+  const size_t sources = product->sources->count, targets = product->targets->count;
   const size_t stride = product->stride;
-  const Complex x = load_complex(product->phase[0] + 2 * k, false);
-  Complex y = load_complex(product->phase[1] + 2 * k, false);
-  if (is_flipped) y = conjugate(y);
-  const Waves waves = {is_flipped,
-                       2 * (is_flipped ? product->height - k - (LANES - 1) : k),
-                       stride,
-                       {x, x, y, times(x, y)}};
-  Complex in[MAX_SPECIES][MAX_CELL_NODES], out[MAX_CELL_NODES];
+  Waves waves;
+  waves.is_flipped = is_flipped;
+  waves.at = 2 * (is_flipped ? product->height - k - (LANES - 1) : k);
+  waves.stride = stride;
+  add_phases(product, k, 0, &waves);
+  add_phases(product, k, 1, &waves);
+  if (product->column_axis == 2) add_phases(product, k, 2, &waves);
+  Complex *const out = (Complex *)product->folded, *const in = out + targets;
   for (int b = 0; b < product->species; b++)
-    fold_sources(&waves, product->sources, product->in + stride * b * sources, in[b]);
+    fold_sources(&waves, product->sources, product->in + stride * b * sources, in + b * sources);
   for (int a = 0; a < product->species; a++) {
-    for (int t = 0; t < targets; t++) out[t] = (Complex){simd_splat(0), simd_splat(0)};
+    for (size_t t = 0; t < targets; t++) out[t] = (Complex){simd_splat(0), simd_splat(0)};
     for (int b = 0; b < product->species; b++)
       if (product->matrix[a][b])
-        add_product(targets, sources, product->matrix[a][b] + k * targets * sources, in[b], out);
+        add_product(targets, sources, product->matrix[a][b] + k * targets * sources,
+                    in + b * sources, out);
     unfold_targets(&waves, product->targets, out, product->out + stride * a * targets);
   }
 }

@@ -11,13 +11,23 @@ typedef struct {
   bool is_shared;
   int per_axis[MAX_AXES], count;
   int extent[MAX_AXES];        /* entries along each axis; the last face adds one */
-  int mirror[MAX_CELL_NODES];  /* the plane that (x, y) -> (-x, -y) maps this one to */
-  int flipped[MAX_CELL_NODES]; /* the same for y alone */
+  int mirror[MAX_CELL_NODES];  /* the plane that x -> -x maps this one to */
+  int flipped[MAX_CELL_NODES]; /* the same for the axis of the columns alone */
   int on_face[MAX_CELL_NODES]; /* bit a: the plane lies on the faces across axis a */
 } PlaneSet;
 
 static inline int plane_node(const PlaneSet *planes, int plane, int axis) {
-  return axis ? plane / planes->per_axis[0] : plane % planes->per_axis[0];
+  for (int a = 0; a < axis; a++) plane /= planes->per_axis[a];
+  return plane % planes->per_axis[axis];
+}
+
+/* The mirror image of a plane along the axes that are set as bits. */
+static inline int plane_reflected(const PlaneSet *planes, int plane, unsigned axes) {
+  int image = 0;
+  for (int a = MAX_AXES - 1; a >= 0; a--)
+    image = image * planes->per_axis[a] +
+            plane_node(planes, axes >> a & 1 ? planes->mirror[plane] : plane, a);
+  return image;
 }
 
 /* Where the plane and its mirror image are centred, in cells from the cell's centre. */

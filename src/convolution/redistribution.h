@@ -1,9 +1,9 @@
 /* Carries nodal values between the mesh's layout and the lines of the FFT. What changes ranks goes
- * through a star forest and the slab's `lines`. What stays goes straight between the state and the
- * line that is being transformed, while that is in cache. */
+ * through a star forest and the pencils' `lines`. What stays goes straight between the state and
+ * the line that is being transformed, while that is in cache. */
 #pragma once
+#include "convolution/pencils.h"
 #include "convolution/planes.h"
-#include "convolution/slab.h"
 #include "mesh/mesh.h"
 
 #include <petscsf.h>
@@ -22,21 +22,21 @@ typedef struct {
 
 typedef struct {
   const Layout *layout;
-  const Slab *slab;
+  const Pencils *pencils;
   LineUsers *users; /* of each line of this rank */
   PetscSF forest;   /* its leaves are nodes, its roots entries of lines */
 } Redistribution;
 
 /* All are collective. */
 PetscErrorCode redistribution_create(const Mesh *mesh, int species, const PlaneSet *planes,
-                                     const Slab *slab, Redistribution *redistribution);
+                                     const Pencils *pencils, Redistribution *redistribution);
 PetscErrorCode redistribution_destroy(Redistribution *redistribution);
 /* Comes before redistribution_fill_line. Nodes that share an entry are summed. */
 PetscErrorCode redistribution_send(const Redistribution *redistribution, const double *state);
 /* Comes after redistribution_drain_line, and adds to the state. */
 PetscErrorCode redistribution_return(const Redistribution *redistribution, double *state);
 
-/* The LineMoves of a slab; their context is a Delivery. The second adds to the state. */
+/* The LineMoves of the pencils; their context is a Delivery. The second adds to the state. */
 typedef struct {
   const Redistribution *redistribution;
   double *state;

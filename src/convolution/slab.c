@@ -10,98 +10,105 @@ enum { LINE_BATCH = 8 };
 /* Measured plans would change the last bits from run to run, and restarts are bit for bit. */
 #define PLANNER FFTW_ESTIMATE
 
-PetscErrorCode fft_grid_create(MPI_Comm comm, const int length[], int ranks, FftGrid *grid) {
-  int rank, size;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  *grid = (FftGrid){.ranks = ranks,
-                    .spacing = size / ranks,
-                    .length = {length[0], length[1]},
-                    .columns = length[0] / 2 + 1};
-  grid->rank = rank / grid->spacing;
-  const bool takes_part = rank % grid->spacing == 0 && grid->rank < ranks;
-  PetscCallMPI(MPI_Comm_split(comm, takes_part ? 0 : MPI_UNDEFINED, rank, &grid->comm));
-  grid->column_block = divide_up(grid->columns, ranks);
-  grid->batch = min_int(grid->column_block, divide_up(COLUMN_BATCH_ENTRIES, length[1]));
+SlabGrid slab_grid_create(MPI_Comm comm, int ranks, bool is_real, const int length[2],
+                          int batch_entries) {
+  SlabGrid grid = {.comm = comm,
+                   .ranks = ranks,
+                   .is_real = is_real,
+                   .length = {length[0], length[1]},
+                   .columns = is_real ? length[0] / 2 + 1 : length[0]};
+  grid.column_block = divide_up(grid.columns, ranks);
+  grid.batch = min_int(grid.column_block, divide_up(batch_entries, length[1]));
   /* The extra vector keeps the planes out of each other's cache sets. */
-  grid->plane_stride = (divide_up(grid->batch * length[1], MAX_LANES) + 1) * MAX_LANES;
-  if (!takes_part) return PETSC_SUCCESS;
-  grid->first_column = grid->rank * grid->column_block;
-  grid->column_count = max_int(0, min_int(grid->column_block, grid->columns - grid->first_column));
-  grid->batch_count = divide_up(grid->column_count, grid->batch);
+  grid.plane_stride = (divide_up(grid.batch * length[1], MAX_LANES) + 1) * MAX_LANES;
+  if (comm == MPI_COMM_NULL) return grid;
+  MPI_Comm_rank(comm, &grid.rank);
+  grid.first_column = grid.rank * grid.column_block;
+  grid.column_count = max_int(0, min_int(grid.column_block, grid.columns - grid.first_column));
+  grid.batch_count = divide_up(grid.column_count, grid.batch);
   fftw_mpi_init();
-  return PETSC_SUCCESS;
+  return grid;
 }
 
-PetscErrorCode fft_grid_destroy(FftGrid *grid) {
-  if (grid->ranks && grid->comm != MPI_COMM_NULL) PetscCallMPI(MPI_Comm_free(&grid->comm));
-  return PETSC_SUCCESS;
+/* The doubles in a padded row. */
+static size_t row_length(const SlabGrid *grid) {
+  return (size_t)(grid->is_real ? 1 : 2) * grid->length[0];
 }
 
-static int lines_at_once(const Slab *slab) {
-  return min_int(LINE_BATCH, slab->line_block);
-}
-
-static void make_plans(Slab *slab, int sign) {
-  const FftGrid *const grid = slab->grid;
-  const int *const nx = &grid->length[0], *const ny = &grid->length[1];
+static fftw_plan plan_rows(const Slab *slab, int sign) {
+  const SlabGrid *const grid = slab->grid;
+  const int *const n = &grid->length[0], count = min_int(LINE_BATCH, slab->line_block);
+  fftw_complex *const values = (fftw_complex *)slab->row_values, *const spectrum =
+                                                                     slab->row_spectrum;
   const bool forward = sign == FFTW_FORWARD;
+  if (!grid->is_real)
+    return fftw_plan_many_dft(1, n, count, forward ? values : spectrum, NULL, 1, *n,
+                              forward ? spectrum : values, NULL, 1, *n, sign, PLANNER);
   if (forward)
-    slab->row_plan =
-        fftw_plan_many_dft_r2c(1, nx, lines_at_once(slab), slab->row_values, NULL, 1, *nx,
-                               slab->row_spectrum, NULL, 1, grid->columns, PLANNER);
-  else
-    slab->row_plan = fftw_plan_many_dft_c2r(1, nx, lines_at_once(slab), slab->row_spectrum, NULL, 1,
-                                            grid->columns, slab->row_values, NULL, 1, *nx, PLANNER);
-  const fftw_iodim along = {*ny, 1, 1};
-  const fftw_iodim loops[2] = {{slab->planes, grid->plane_stride, grid->plane_stride},
-                               {grid->batch, *ny, *ny}};
-  slab->column_plan =
-      fftw_plan_guru_dft(1, &along, 2, loops, forward ? slab->column_values : slab->spectrum,
-                         forward ? slab->spectrum : slab->column_values, sign, PLANNER);
-  /* Both sides already keep what goes to one rank together, so the matrix has one entry per pair
-   * of ranks and FFTW has no local transposes to do. */
-  slab->transpose = fftw_mpi_plan_many_transpose(
+    return fftw_plan_many_dft_r2c(1, n, count, slab->row_values, NULL, 1, *n, spectrum, NULL, 1,
+                                  grid->columns, PLANNER);
+  return fftw_plan_many_dft_c2r(1, n, count, spectrum, NULL, 1, grid->columns, slab->row_values,
+                                NULL, 1, *n, PLANNER);
+}
+
+/* Both sides already keep what goes to one rank together, so the matrix has one entry per pair of
+ * ranks and FFTW has no local transposes to do. */
+static fftw_plan plan_transpose(const Slab *slab, bool forward) {
+  const SlabGrid *const grid = slab->grid;
+  return fftw_mpi_plan_many_transpose(
       grid->ranks, grid->ranks, (ptrdiff_t)2 * grid->column_block * slab->line_block, 1, 1,
       (double *)(forward ? slab->by_line : slab->by_column),
       (double *)(forward ? slab->by_column : slab->by_line), grid->comm,
       PLANNER | FFTW_DESTROY_INPUT | FFTW_MPI_TRANSPOSED_IN | FFTW_MPI_TRANSPOSED_OUT);
 }
 
-Slab slab_create(const FftGrid *grid, int planes, const int extent[], int sign) {
-  Slab slab = {
-      .grid = grid, .planes = planes, .width = extent[0], .line_total = planes * extent[1]};
-  slab.line_block = divide_up(slab.line_total, grid->ranks);
-  if (slab.line_block > 4 * LINE_BATCH)
-    slab.line_block = divide_up(slab.line_block, LINE_BATCH) * LINE_BATCH;
-  /* Columns a whole number of pages apart would fight over one cache set. */
-  if (slab.line_block % (8 * LINE_BATCH) == 0) slab.line_block += LINE_BATCH;
-  if (grid->comm == MPI_COMM_NULL) return slab;
-  slab.first_line = grid->rank * slab.line_block;
-  slab.line_count = max_int(0, min_int(slab.line_block, slab.line_total - slab.first_line));
+static void prepare_columns(Slab *slab, int sign) {
+  const SlabGrid *const grid = slab->grid;
+  const int planes = slab->planes, height = grid->length[1];
+  const bool forward = sign == FFTW_FORWARD;
+  slab->spectrum = allocate((size_t)planes * grid->plane_stride, sizeof(fftw_complex));
+  slab->column_values = allocate((size_t)planes * grid->plane_stride, sizeof(fftw_complex));
+  slab->place = allocate(slab->line_total, sizeof(int));
+  for (int line = 0; line < slab->line_total; line++)
+    slab->place[line] = line % planes * grid->plane_stride + line / planes;
+  const fftw_iodim along = {height, 1, 1};
+  const fftw_iodim loops[2] = {{planes, grid->plane_stride, grid->plane_stride},
+                               {grid->batch, height, height}};
+  slab->column_plan =
+      fftw_plan_guru_dft(1, &along, 2, loops, forward ? slab->column_values : slab->spectrum,
+                         forward ? slab->spectrum : slab->column_values, sign, PLANNER);
+}
 
-  const size_t exchanged = (size_t)grid->ranks * grid->column_block * slab.line_block;
-  slab.lines = allocate((size_t)slab.line_count * slab.width, sizeof(double));
+int slab_line_block(int lines, int ranks) {
+  int block = divide_up(lines, ranks);
+  if (block > 4 * LINE_BATCH) block = divide_up(block, LINE_BATCH) * LINE_BATCH;
+  /* Columns a whole number of pages apart would fight over one cache set. */
+  return block % (8 * LINE_BATCH) ? block : block + LINE_BATCH;
+}
+
+Slab slab_create(const SlabGrid *grid, int planes, int lines, int line_block, int sign) {
+  Slab slab = {.grid = grid, .planes = planes, .line_total = lines, .line_block = line_block};
+  if (grid->comm == MPI_COMM_NULL) return slab;
+  slab.first_line = grid->rank * line_block;
+  slab.line_count = max_int(0, min_int(line_block, lines - slab.first_line));
+
+  const size_t exchanged = (size_t)grid->ranks * grid->column_block * line_block;
   slab.by_line = allocate(exchanged, sizeof(fftw_complex));
   slab.by_column = grid->ranks > 1 ? allocate(exchanged, sizeof(fftw_complex)) : slab.by_line;
-  slab.spectrum = allocate((size_t)planes * grid->plane_stride, sizeof(fftw_complex));
-  slab.column_values = allocate((size_t)planes * grid->plane_stride, sizeof(fftw_complex));
-  slab.row_values = allocate((size_t)LINE_BATCH * grid->length[0], sizeof(double));
+  slab.row_values = allocate(LINE_BATCH * row_length(grid), sizeof(double));
   slab.row_spectrum = allocate((size_t)LINE_BATCH * grid->columns, sizeof(fftw_complex));
-  slab.place = allocate(slab.line_total, sizeof(int));
-  for (int line = 0; line < slab.line_total; line++)
-    slab.place[line] = line % planes * grid->plane_stride + line / planes;
-  make_plans(&slab, sign);
+  slab.row_plan = plan_rows(&slab, sign);
+  if (planes) prepare_columns(&slab, sign);
+  slab.transpose = plan_transpose(&slab, sign == FFTW_FORWARD);
   return slab;
 }
 
 void slab_destroy(Slab *slab) {
-  if (!slab->lines) return;
+  if (!slab->by_line) return;
   fftw_destroy_plan(slab->row_plan);
-  fftw_destroy_plan(slab->column_plan);
+  if (slab->planes) fftw_destroy_plan(slab->column_plan);
   fftw_destroy_plan(slab->transpose);
   if (slab->by_column != slab->by_line) free(slab->by_column);
-  free(slab->lines);
   free(slab->by_line);
   free(slab->spectrum);
   free(slab->column_values);
@@ -124,7 +131,7 @@ static inline void prefetch_lines(const fftw_complex *batch, size_t column, size
 }
 
 void slab_forward_rows(const Slab *slab, LineMove fill, void *context) {
-  const size_t columns = slab->grid->columns, length = slab->grid->length[0];
+  const size_t columns = slab->grid->columns, length = row_length(slab->grid);
   const size_t line_block = slab->line_block;
   for (int first = 0; first < slab->line_count; first += LINE_BATCH) {
     const size_t count = min_int(LINE_BATCH, slab->line_count - first);
@@ -142,7 +149,7 @@ void slab_forward_rows(const Slab *slab, LineMove fill, void *context) {
 }
 
 void slab_backward_rows(const Slab *slab, LineMove drain, void *context) {
-  const size_t columns = slab->grid->columns, length = slab->grid->length[0];
+  const size_t columns = slab->grid->columns, length = row_length(slab->grid);
   const size_t line_block = slab->line_block;
   fftw_execute(slab->transpose);
   for (int first = 0; first < slab->line_count; first += LINE_BATCH) {
@@ -162,7 +169,7 @@ void slab_backward_rows(const Slab *slab, LineMove drain, void *context) {
 
 /* Moves a batch between by_column and column_values. */
 static inline void move_columns(const Slab *slab, int batch, bool gather) {
-  const FftGrid *const grid = slab->grid;
+  const SlabGrid *const grid = slab->grid;
   const int first = batch * grid->batch, end = min_int(first + grid->batch, grid->column_count);
   for (int rank = 0; rank * slab->line_block < slab->line_total; rank++) {
     const int *const place = slab->place + (size_t)rank * slab->line_block;
@@ -186,4 +193,18 @@ void slab_forward_columns(const Slab *slab, int batch) {
 void slab_backward_columns(const Slab *slab, int batch) {
   fftw_execute(slab->column_plan);
   move_columns(slab, batch, false);
+}
+
+void slab_move_run(const Slab *slab, int column, int first_line, int count, fftw_complex *values,
+                   bool gather) {
+  for (int line = first_line, end = first_line + count; line < end;) {
+    const int rank = line / slab->line_block, at = line % slab->line_block;
+    const int run = min_int(end - line, slab->line_block - at);
+    fftw_complex *const lines =
+        slab->by_column + ((size_t)rank * slab->grid->column_block + column) * slab->line_block +
+        at;
+    memcpy(gather ? values : lines, gather ? lines : values, run * sizeof *values);
+    values += run;
+    line += run;
+  }
 }

@@ -1,15 +1,13 @@
 /* The spectra of the kernels, in the real form of multiply.h. */
 #pragma once
 #include "convolution/kernels.h"
+#include "convolution/pencils.h"
 #include "convolution/planes.h"
-#include "convolution/slab.h"
 
 /* The sizes of an FFT convolution. */
 typedef struct {
   PlaneSet sources, targets;
-  int length[MAX_AXES];
-  int ranks;
-  bool is_halved; /* the matrices of ky serve -ky too; a batch is then a single column */
+  FftSize size;
 } FftShape;
 
 /* exp(i k / 2) for the wave vectors of a batch. */
@@ -19,11 +17,11 @@ typedef struct {
   size_t count; /* wave vectors with a matrix per batch, rounded up to whole vectors */
 } Phases;
 
-Phases phases_create(const FftGrid *grid, int lanes, bool is_halved);
+Phases phases_create(const FftGrid *grid, int lanes);
 void phases_destroy(Phases *phases);
-void phases_move_to(const Phases *phases, const FftGrid *grid, int batch);
+void phases_move_to(const Phases *phases, const FftGrid *grid, int sheet, int batch);
 
 /* Collective over the FFT ranks, which share out the integrals. Returns this rank's matrices,
- * [batch][vector of k][target][source][lane]; the caller frees them. */
+ * [sheet][batch][vector of k][target][source][lane]; the caller frees them. */
 double *spectrum_create(const Mesh *mesh, const Kernels *kernels, int index, const FftShape *shape,
                         const FftGrid *grid, const Phases *phases, Message *why);

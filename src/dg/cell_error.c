@@ -70,7 +70,7 @@ static void read_line(const Mesh *mesh, const CellValues *values, int axis, int 
     const int p = line->node[s] = first + s * stride;
     line->rho[s] = values->rho[p];
     line->slope[s] = values->slope[p];
-    line->volume += values->cell.volume * mesh->metrics.node_weight[p];
+    line->volume += values->cell.volume * cell_share(mesh, &values->cell, p);
   }
 }
 

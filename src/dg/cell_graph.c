@@ -12,21 +12,23 @@ static void list_faces(CellGraph *graph, int axis) {
 
 CellGraph cell_graph_create(const Mesh *mesh) {
   const Layout *const layout = &mesh->layout;
-  CellGraph graph = {
-      .layout = layout, .count = layout_cell_count(layout), .owned_count = mesh_owned_cells(mesh)};
+  CellGraph graph = {.layout = layout,
+                     .shells = mesh->metrics.shells,
+                     .count = layout_cell_count(layout),
+                     .owned_count = mesh_owned_cells(mesh)};
   graph.owned = allocate(graph.owned_count, sizeof(size_t));
   graph.volume = allocate(graph.count, sizeof(double));
   for (int n = 0; n < graph.owned_count; n++) {
     const Cell cell = mesh_cell(mesh, n);
-    graph.owned[n] = layout_cell(layout, cell.local[0], cell.local[1]);
+    graph.owned[n] = layout_cell(layout, cell.local[0], cell.row);
     graph.volume[graph.owned[n]] = cell.volume;
   }
   for (int axis = 0; axis < mesh->dimension; axis++) {
-    const size_t step = layout_cell_stride(layout, axis);
-    const size_t extent = axis ? layout->rows : layout->slots;
     graph.width[axis] = allocate(graph.count, sizeof(double));
     for (size_t cell = 0; cell < graph.count; cell++)
-      graph.width[axis][cell] = mesh->metrics.width[axis][cell / step % extent];
+      graph.width[axis][cell] =
+          mesh->metrics
+              .width[axis][axis ? cell / layout->slots % layout->rows : cell % layout->slots];
     list_faces(&graph, axis);
   }
   return graph;

@@ -5,7 +5,8 @@
 
 typedef struct {
   const Layout *layout;
-  size_t count; /* of places, with ghosts and padding */
+  const Shells *shells; /* NULL unless the problem is radial */
+  size_t count;         /* of places, with ghosts and padding */
   int owned_count;
   size_t *owned;           /* the places of the owned cells, with x fastest */
   double *volume;          /* by place; 0 unless the cell is owned */

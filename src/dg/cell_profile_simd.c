@@ -81,7 +81,7 @@ static void measure_row(const StagePlan *plan, const Basis *basis, int j, const 
   const ProfileInput input = *given;
   const int n = basis->count, lines = layout->cell_nodes / n;
   const double *const radius = RADIUS[basis->degree - 1];
-  size_t starts[MAX_AXES][MAX_CELL_NODES / MAX_NODES];
+  size_t starts[MAX_AXES][MAX_CELL_LINES];
   for (int axis = 0; axis < layout->dimension; axis++)
     for (int line = 0; line < lines; line++)
       starts[axis][line] = (size_t)layout_line_start(layout, axis, line) * LANES;
@@ -95,7 +95,8 @@ static void measure_row(const StagePlan *plan, const Basis *basis, int j, const 
     Simd area = {0}, smooth = {0}, rough = {0};
     for (int axis = 0; axis < layout->dimension; axis++) {
       const double *const inverses = plan->metrics->inverse_width[axis];
-      const Simd inverse = axis ? simd_splat(inverses[j + 1]) : simd_load(inverses + slot);
+      const Simd inverse =
+          axis ? simd_splat(inverses[j + layout->ghost_rows]) : simd_load(inverses + slot);
       const size_t step = (size_t)layout_node_stride(layout, axis) * LANES;
       LineProfile along = {0};
       for (int line = 0; line < lines; line++)
@@ -107,6 +108,12 @@ static void measure_row(const StagePlan *plan, const Basis *basis, int j, const 
       area += inverse * inverse;
       smooth += radius[1] * excess * inverse * inverse + transport * along.velocity;
       rough += transport * along.drift;
+    }
+    if (plan->metrics->shells) {
+      const Simd stiffening = simd_load(plan->metrics->shells->stiffening + slot);
+      area *= stiffening;
+      smooth *= stiffening;
+      rough *= stiffening;
     }
     profile[PROFILE_XI_TERMS] *= radius[0] * area;
     profile[PROFILE_SMOOTH_STIFFNESS] = decay + radius[0] * diffusivity * area + smooth;

@@ -28,15 +28,15 @@ static void clip_keeping_moments(const Mesh *mesh, Interval bounds, double value
 }
 
 /* Keeps the mean exactly: what clipping has changed is taken from the room towards one bound. */
-void cell_clip(const Mesh *mesh, Interval bounds, double values[]) {
+void cell_clip(const Mesh *mesh, const Cell *cell, Interval bounds, double values[]) {
   const int count = mesh->layout.cell_nodes;
-  const double mean = cell_mean(mesh, values);
+  const double mean = cell_mean(mesh, cell, values);
   bool is_within = true;
   for (int p = 0; p < count; p++)
     is_within &= values[p] >= bounds.lower && values[p] <= bounds.upper;
   if (is_within || !isfinite(mean)) return;
   clip_keeping_moments(mesh, bounds, values);
-  const double found = cell_mean(mesh, values),
+  const double found = cell_mean(mesh, cell, values),
                towards = found > mean ? bounds.lower : bounds.upper;
   if (found == towards) return;
   const double factor = fmax(0, (mean - towards) / (found - towards));

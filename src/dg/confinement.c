@@ -7,10 +7,6 @@
 /* Below this part of the largest |V| in the cells at the seam, a jump is rounding. */
 static const double LEAST_SEAM_JUMP = 1e-9;
 
-static size_t cell_number(const Layout *layout, int i, int j) {
-  return (size_t)(j + layout->ghost_rows) * layout->slots + i + 1;
-}
-
 /* Returns whether V is finite throughout the cell. */
 static bool mend_cell(const Mesh *mesh, NodeValues *potential, const Cell *cell, double *field) {
   double values[MAX_CELL_NODES];
@@ -27,15 +23,12 @@ static bool mend_cell(const Mesh *mesh, NodeValues *potential, const Cell *cell,
 static double find_seam_jump(const Mesh *mesh, const Confinement *confinement, const double *field,
                              int axis) {
   const Layout *const layout = &mesh->layout;
-  int stride = 1;
-  for (int a = 0; a < axis; a++) stride *= layout->nodes[a];
+  const int stride = layout_node_stride(layout, axis);
   double jump = 0, size = 0;
-  for (int n = 0; n < mesh_owned_cells(mesh); n++) {
-    const Cell cell = mesh_cell(mesh, n);
-    const Cell ghost = mesh_cell_at(mesh, cell.local[0] - (axis == 0), cell.local[1] - (axis == 1));
-    if (cell.global[axis] > 0 ||
-        confinement_is_closed(confinement, mesh, cell.local[0], cell.local[1]) ||
-        confinement_is_closed(confinement, mesh, ghost.local[0], ghost.local[1]))
+  for (int n = 0; mesh->axis[axis].first == 0 && n < mesh_layer_cells(mesh, axis); n++) {
+    const Cell cell = mesh_layer_cell(mesh, axis, 0, n), ghost = mesh_layer_cell(mesh, axis, -1, n);
+    if (confinement_is_closed(confinement, mesh, &cell) ||
+        confinement_is_closed(confinement, mesh, &ghost))
       continue;
     double inside[MAX_CELL_NODES], outside[MAX_CELL_NODES];
     cell_read(mesh, &cell, field, inside);
@@ -54,11 +47,11 @@ static void sample_species(const Mesh *mesh, const Model *model, int a, Confinem
   double *const field = confinement->values + a * layout->size;
   sample_once(mesh, model->pool, 1, &model->species[a].confinement, 0, NULL, field);
   NodeValues potential = node_values_create(mesh, model->pool, model->species[a].confinement);
-  for (int j = -layout->ghost_rows; j < layout->cells[1] + layout->ghost_rows; j++)
+  for (int j = -layout->ghost_rows; j < layout->rows - layout->ghost_rows; j++)
     for (int i = -1; i < layout->slots - 1; i++) {
       const Cell cell = mesh_cell_at(mesh, i, j);
       if (!mend_cell(mesh, &potential, &cell, field))
-        confinement->closed[cell_number(layout, i, j)] = true;
+        confinement->closed[layout_cell(layout, i, j)] = true;
     }
   node_values_destroy(&potential);
 }
@@ -71,9 +64,10 @@ PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinem
     if (!confinement->values) confinement->values = mesh_create_fields(mesh, model->count);
     sample_species(mesh, model, a, confinement);
   }
-  for (int j = 0; j < layout->cells[1]; j++)
+  for (int n = 0; n < layout->owned_rows; n++)
     for (int i = 0; i < layout->cells[0]; i++)
-      confinement->closed_count += confinement->closed[cell_number(layout, i, j)];
+      confinement->closed_count +=
+          confinement->closed[layout_cell(layout, i, layout_owned_row(layout, n))];
   PetscCallMPI(
       MPI_Allreduce(MPI_IN_PLACE, &confinement->closed_count, 1, MPI_INT64_T, MPI_SUM, mesh->comm));
   for (int a = 0; confinement->values && a < model->count; a++)
@@ -91,25 +85,25 @@ void confinement_destroy(Confinement *confinement) {
   free(confinement->closed);
 }
 
-bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, int i, int j) {
-  const int at[MAX_AXES] = {i, j};
-  for (int a = 0; a < MAX_AXES; a++)
-    if (!mesh->axis[a].periodic && axis_is_beyond(&mesh->axis[a], at[a])) return true;
-  return confinement->closed[cell_number(&mesh->layout, i, j)];
+bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, const Cell *cell) {
+  for (int a = 0; a < mesh->dimension; a++)
+    if (!mesh->axis[a].periodic && axis_is_beyond(&mesh->axis[a], cell->local[a])) return true;
+  return confinement->closed[layout_cell(&mesh->layout, cell->local[0], cell->row)];
 }
 
-static void join_seam(const Layout *layout, int axis, int side, double *field) {
-  const int n = layout->nodes[0], along = axis ? n : 1, across = axis ? 1 : n;
-  for (int m = 0; m < layout->cells[1 - axis]; m++) {
-    int ghost[MAX_AXES], own[MAX_AXES];
-    ghost[1 - axis] = own[1 - axis] = m;
-    ghost[axis] = side ? layout->cells[axis] : -1;
-    own[axis] = side ? layout->cells[axis] - 1 : 0;
-    double *const outside = field + layout_index(layout, ghost[0], ghost[1], 0);
-    const double *const inside = field + layout_index(layout, own[0], own[1], 0);
+static void join_seam(const Mesh *mesh, int axis, int side, double *field) {
+  const Layout *const layout = &mesh->layout;
+  const int n = layout->nodes[axis], own = side ? layout->cells[axis] - 1 : 0;
+  const size_t step = (size_t)layout_node_stride(layout, axis) * layout->lanes;
+  const ptrdiff_t outward = (side ? 1 : -1) * (ptrdiff_t)layout_cell_stride(layout, axis);
+  for (int m = 0; m < mesh_layer_cells(mesh, axis); m++) {
+    const Cell cell = mesh_layer_cell(mesh, axis, own, m);
+    const double *const inside = field + cell.index;
+    double *const outside =
+        field + layout_cell_start(layout, layout_cell(layout, cell.local[0], cell.row) + outward);
     for (int line = 0; line < layout->cell_nodes / n; line++) {
-      const size_t first = (size_t)line * across * layout->lanes;
-      const size_t step = (size_t)along * layout->lanes, last = first + (n - 1) * step;
+      const size_t first = (size_t)layout_line_start(layout, axis, line) * layout->lanes;
+      const size_t last = first + (n - 1) * step;
       const double shift = side ? inside[last] - outside[first] : inside[first] - outside[last];
       for (size_t at = first; at <= last; at += step) outside[at] += shift;
     }
@@ -120,5 +114,5 @@ void join_seams(const Mesh *mesh, double *field) {
   for (int a = 0; a < mesh->dimension; a++)
     for (int side = 0; mesh->axis[a].periodic && side < 2; side++)
       if (axis_is_beyond(&mesh->axis[a], side ? mesh->layout.cells[a] : -1))
-        join_seam(&mesh->layout, a, side, field);
+        join_seam(mesh, a, side, field);
 }

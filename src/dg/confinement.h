@@ -19,7 +19,7 @@ PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinem
 void confinement_destroy(Confinement *confinement);
 
 /* True also beyond the walls of the domain. */
-bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, int i, int j);
+bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, const Cell *cell);
 
 /* Shifts the ghost cells across periodic seams so that the field has no jump there. A potential
  * such as V = x then acts through its gradient alone. */

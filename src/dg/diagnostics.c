@@ -71,7 +71,8 @@ static void add_errors(const Operator *op, int a, const double *rho, double *exa
   const FieldNorms found = op->kernels->norms(&op->plan, 0, exact, NULL, NULL);
   totals->sum.error[a] = found.mass;
   totals->largest.error[a] = found.largest;
-  for (int j = 0; j < layout->cells[1]; j++) {
+  for (int n = 0; n < layout->owned_rows; n++) {
+    const int j = layout_owned_row(layout, n);
     const double *const row = exact + layout_row(layout, j);
     totals->sum.squared_error[a] += op->kernels->integrate_row(&op->plan, j, row, row);
   }
@@ -132,8 +133,8 @@ PetscErrorCode diagnostics_measure(const Diagnostics *diagnostics, double time, 
   const Mesh *const mesh = op->mesh;
   Totals totals = {0};
   PetscCall(find_dissipation(op, time, state, potential, scratch, &totals.sum.dissipation));
-  for (int j = 0; j < mesh->layout.cells[1]; j++)
-    add_row(diagnostics, j, state, potential, &totals);
+  for (int n = 0; n < mesh->layout.owned_rows; n++)
+    add_row(diagnostics, layout_owned_row(&mesh->layout, n), state, potential, &totals);
   if (model_has_exact(op->model)) sampler_fields(&diagnostics->exact, time, NULL, scratch);
   for (int a = 0; a < op->model->count; a++) {
     const double *const rho = state + a * mesh->layout.size;

@@ -89,7 +89,7 @@ static void gather(EdgeWalk *given, EdgeBatch *batch) {
   EdgeWalk walk = *given;
   const Layout *const layout = walk.layout;
   const int lines = layout->cell_nodes / layout->nodes[0];
-  int offsets[MAX_AXES][MAX_CELL_NODES / MAX_NODES], count = 0;
+  int offsets[MAX_AXES][MAX_CELL_LINES], count = 0;
   for (int axis = 0; axis < layout->dimension; axis++)
     for (int line = 0; line < lines; line++)
       offsets[axis][line] = layout_line_start(layout, axis, line) * LANES;

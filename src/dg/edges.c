@@ -34,6 +34,19 @@ static double inverse_mass(const Connector *connector, ptrdiff_t cell, LineNode 
   return 1 / (connector->basis->weight[node.r] * connector->width[cell]);
 }
 
+/* What the shells make of the weight at one end of an edge. The origin has no mass, so its edge has
+ * no area: it follows its neighbour as it would in a plane cell, and gives nothing back. */
+static double shell_factor(const Connector *connector, ptrdiff_t cell, const LineNode rise[2],
+                           LineNode node) {
+  const Shells *const shells = connector->graph->shells;
+  const Layout *const layout = connector->graph->layout;
+  if (!shells || connector->graph->volume[cell + node.side] == 0) return 1;
+  const int inner = rise[1].side ? rise[0].r : min_int(rise[0].r, rise[1].r);
+  const double inverse =
+      shells->inverse_mass[layout_in_row(layout, (int)cell + node.side - 1, node.r)];
+  return inverse > 0 ? inverse * shells->edge_area[layout_in_row(layout, (int)cell - 1, inner)] : 1;
+}
+
 /* Adds the edges between two nodes for the block that starts at this place. `shares` holds, by
  * lane, the part of a whole edge that each is. */
 static void add_edges(const Connector *connector, ptrdiff_t block, const LineNode node[2],
@@ -51,7 +64,8 @@ static void add_edges(const Connector *connector, ptrdiff_t block, const LineNod
                  : INTERFACE_LENGTH * fmin(width, connector->width[cell + connector->step]);
     edge.distance[lane] = gap * width;
     for (int end = 0; end < 2; end++) {
-      edge.weight[end][lane] = shares[lane] / length * inverse_mass(connector, cell, node[end]);
+      edge.weight[end][lane] = shares[lane] / length * inverse_mass(connector, cell, node[end]) *
+                               shell_factor(connector, cell, rise, node[end]);
       is_needed |= edge.weight[end][lane] > 0;
     }
   }

@@ -1,10 +1,10 @@
-#include "base/simd.h"
 #include "dg/fields.h"
+#include "dg/node_share.h"
 
 #include <math.h>
 
 static Simd block_volume(const StagePlan *plan, int j, size_t slot) {
-  return plan->metrics->width[1][j + plan->layout.ghost_rows] *
+  return plan->metrics->section[j + plan->layout.ghost_rows] *
          simd_load(plan->metrics->owned_width + slot);
 }
 
@@ -24,12 +24,12 @@ typedef struct {
 } NormLanes;
 
 INLINE void add_block(const StagePlan *plan, const double *after, const double *before,
-                      const ErrorEstimate *estimate, size_t at, Simd volume, Simd error_weight,
-                      NormLanes *lanes) {
+                      const ErrorEstimate *estimate, size_t at, size_t slot, Simd volume,
+                      Simd error_weight, NormLanes *lanes) {
   Simd mean = {0}, change = {0}, error = {0};
   Simd least = simd_splat(INFINITY), largest = simd_splat(-INFINITY);
   for (int p = 0; p < plan->layout.cell_nodes; p++, at += LANES) {
-    const double weight = plan->metrics->node_weight[p];
+    const Simd weight = node_share(&plan->layout, plan->metrics, slot, p);
     const Simd value = simd_load(after + at), increment = value - simd_load(before + at);
     mean += weight * value;
     change += weight * simd_abs(increment);
@@ -57,11 +57,12 @@ static FieldNorms norms(const StagePlan *plan, int species, const double *after,
   const Simd none = simd_splat(-INFINITY);
   NormLanes lanes = {.negated_least = none, .largest = none, .largest_mean = none};
   long double mass = 0; /* summed row by row, to keep its rounding below that of the scheme */
-  for (int j = 0; j < layout->cells[1]; j++) {
+  for (int n = 0; n < layout->owned_rows; n++) {
+    const int j = layout_owned_row(layout, n);
     lanes.mass = simd_splat(0);
     for (size_t slot = 0; slot < (size_t)layout->slots; slot += LANES)
       add_block(plan, after, before ? before : after, &estimate,
-                block_start(layout, species, j, slot), block_volume(plan, j, slot),
+                block_start(layout, species, j, slot), slot, block_volume(plan, j, slot),
                 weights ? simd_load(weights + layout_cell(layout, -1, j) + slot) : simd_splat(1),
                 &lanes);
     mass += simd_sum(lanes.mass);
@@ -81,7 +82,7 @@ static double integrate_row(const StagePlan *plan, int j, const double *a, const
   for (size_t slot = 0, at = 0; slot < (size_t)plan->layout.slots; slot += LANES) {
     Simd mean = {0};
     for (int p = 0; p < plan->layout.cell_nodes; p++, at += LANES)
-      mean += plan->metrics->node_weight[p] * simd_load(a + at) *
+      mean += node_share(&plan->layout, plan->metrics, slot, p) * simd_load(a + at) *
               (b ? simd_load(b + at) : simd_splat(1));
     const Simd volume = block_volume(plan, j, slot);
     sum += simd_where((Mask)(volume > 0), volume * mean);
@@ -91,16 +92,20 @@ static double integrate_row(const StagePlan *plan, int j, const double *a, const
 
 static double stiffest_in_row(const StagePlan *plan, int j, const double *values) {
   const double *const open = plan->open + layout_cell(&plan->layout, -1, j);
-  const double inverse_y = plan->layout.dimension > 1 ? plan->metrics->inverse_width[1][j + 1] : 0;
+  double across = 0;
+  for (int a = 1; a < plan->layout.dimension; a++) {
+    const double inverse = plan->metrics->inverse_width[a][j + plan->layout.ghost_rows];
+    across += inverse * inverse;
+  }
   Simd stiffest = {0};
   for (size_t slot = 0; slot < (size_t)plan->layout.slots; slot += LANES) {
     Simd largest = {0};
     for (int p = 0; p < plan->layout.cell_nodes; p++, values += LANES)
       largest = simd_max(simd_load(values), largest);
+    if (plan->metrics->shells) largest *= simd_load(plan->metrics->shells->stiffening + slot);
     const Simd inverse_x = simd_load(plan->metrics->inverse_width[0] + slot);
     const Mask alive = (Mask)(block_volume(plan, j, slot) * simd_load(open + slot) > 0);
-    stiffest = simd_max(
-        simd_where(alive, largest * (inverse_x * inverse_x + inverse_y * inverse_y)), stiffest);
+    stiffest = simd_max(simd_where(alive, largest * (inverse_x * inverse_x + across)), stiffest);
   }
   return simd_largest(stiffest);
 }
@@ -115,8 +120,9 @@ static void reset_strays(const StagePlan *plan, const double *base, double *stat
   const Layout *const layout = &plan->layout;
   const size_t block = (size_t)layout->cell_nodes * LANES;
   for (int a = 0; a < plan->species; a++)
-    for (int j = 0; j < layout->cells[1]; j++)
+    for (int n = 0; n < layout->owned_rows; n++)
       for (size_t slot = 0; slot < (size_t)layout->slots; slot += LANES) {
+        const int j = layout_owned_row(layout, n);
         const size_t start = block_start(layout, a, j, slot),
                      cell = layout_cell(layout, -1, j) + slot;
         Mask strays = {0};
@@ -139,13 +145,14 @@ static Clipping clip(const StagePlan *plan, int species, double *state) {
   const double inverse_bound = 1 / plan->upper;
   Simd clipped = {0}, yielding = {0};
   long double mass = 0;
-  for (int j = 0; j < layout->cells[1]; j++) {
+  for (int n = 0; n < layout->owned_rows; n++) {
+    const int j = layout_owned_row(layout, n);
     Simd row_mass = {0};
     for (size_t slot = 0; slot < (size_t)layout->slots; slot += LANES) {
       double *values = state + block_start(layout, species, j, slot);
       Simd mean = {0}, cut = {0}, free = {0};
       for (int p = 0; p < layout->cell_nodes; p++, values += LANES) {
-        const double weight = plan->metrics->node_weight[p];
+        const Simd weight = node_share(&plan->layout, plan->metrics, slot, p);
         const Simd value = simd_load(values), held = simd_min(upper, simd_max(lower, value));
         simd_store(values, held);
         mean += weight * held;

@@ -81,7 +81,7 @@ static void add_to_field(Forcing *forcing, Product *product, double time, const 
   double *const field = forcing->fields + product->formula * layout->size;
   if (!product->sampler.program)
     product->sampler = sampler_create(mesh, forcing->pool, 1, &product->amplitude);
-  for (int j = -layout->ghost_rows; j < layout->cells[1] + layout->ghost_rows; j++) {
+  for (int j = -layout->ghost_rows; j < layout->rows - layout->ghost_rows; j++) {
     const size_t row = layout_row(layout, j);
     sampler_row(&product->sampler, j, time, state, forcing->amplitudes, 0);
     for (size_t n = 0; n < layout->row_size; n++)

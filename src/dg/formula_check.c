@@ -71,13 +71,13 @@ static PetscErrorCode measure_solution(const Mesh *mesh, Solution *solution) {
     const Cell cell = mesh_cell(mesh, n);
     double values[MAX_CELL_NODES];
     cell_read(mesh, &cell, solution->state + solution->species * mesh->layout.size, values);
-    solution->mass += cell.volume * cell_mean(mesh, values);
+    solution->mass += cell.volume * cell_mean(mesh, &cell, values);
     for (int p = 0; p < mesh->layout.cell_nodes; p++)
       solution->peak = fmax(solution->peak, values[p]);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &solution->mass, 1, MPI_DOUBLE, MPI_SUM, mesh->comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &solution->peak, 1, MPI_DOUBLE, MPI_MAX, mesh->comm));
-  solution->extent = pow(solution->mass / solution->peak, 1.0 / mesh->dimension);
+  solution->extent = pow(solution->mass / solution->peak, 1.0 / mesh_space_dimension(mesh));
   return PETSC_SUCCESS;
 }
 
@@ -143,7 +143,7 @@ static double current_error(const Mesh *mesh, const Solution *solution, const Su
     ends[side] = local->rho[s] * exp((nodal[s] - nodal[local->densest]) / local->temperature);
   const double drop = fabs(ends[0] - ends[1]), spread = local->diffusivity * solution->elapsed;
   const double reach = sqrt(spread) + spread / solution->extent;
-  const double section = suspect->area / pow(solution->extent, mesh->dimension - 1);
+  const double section = suspect->area / pow(solution->extent, mesh_space_dimension(mesh) - 1);
   const double in_density = drop / solution->peak * reach / (sums->resistance + reach);
   const double carried =
       spread * drop / sums->nodal_resistance / (solution->peak * solution->extent);

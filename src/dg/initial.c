@@ -5,13 +5,33 @@
 #include "mesh/cubature.h"
 #include "mesh/sampler.h"
 
+/* The moments of a shell are taken along the radius, without the area. That is a polynomial which
+ * the nodes interpolate, so they also give the mass. A constant then makes up for the error of the
+ * shell's own rule. */
+static void project_shell(const Mesh *mesh, const Cell *cell, double moments[]) {
+  const Basis *const basis = &mesh->axis[0].basis;
+  double mass = 0;
+  for (int s = 0; s < basis->count; s++) {
+    mass += moments[s] * mesh->metrics.shells->area[cell->index + (size_t)s * mesh->layout.lanes];
+    moments[s] /= cell->upper[0] - cell->lower[0];
+  }
+  basis_project(basis, moments, 1);
+  const double missing = mass / cell->volume - cell_mean(mesh, cell, moments);
+  for (int s = 0; s < basis->count; s++) moments[s] += missing;
+}
+
 void project_moments(const Mesh *mesh, const Cell *cell, double moments[]) {
   const Layout *const layout = &mesh->layout;
   const int n = layout->nodes[0];
+  if (mesh->radial) {
+    project_shell(mesh, cell, moments);
+    return;
+  }
   for (int p = 0; p < layout->cell_nodes; p++) moments[p] /= cell->volume;
   for (int axis = 0; axis < mesh->dimension; axis++)
     for (int line = 0; line < layout->cell_nodes / n; line++)
-      basis_project(&mesh->axis[0].basis, moments + (axis ? line : line * n), axis ? n : 1);
+      basis_project(&mesh->axis[0].basis, moments + layout_line_start(layout, axis, line),
+                    layout_node_stride(layout, axis));
 }
 
 static PetscErrorCode reduce(const Mesh *mesh, int count, MPI_Op operation, double values[]) {
@@ -81,13 +101,16 @@ static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval r
     double sampled[MAX_CELL_NODES], values[MAX_CELL_NODES];
     cell_read(mesh, &cell, field, sampled);
     check_nodes(mesh, &cell, sampled, peak, option, why);
-    const Box box = {{cell.lower[0], cell.lower[1]}, {cell.upper[0], cell.upper[1]}};
+    Box box;
+    memcpy(box.lower, cell.lower, sizeof box.lower);
+    memcpy(box.upper, cell.upper, sizeof box.upper);
     const bool is_cut = cubature_moments(cubature, &box, values);
     project_moments(mesh, &cell, values);
-    cell_clip(mesh, range, values);
+    cell_clip(mesh, &cell, range, values);
     cell_write(mesh, &cell, values, projected);
     if (is_cut) cell_write(mesh, &cell, values, field);
-    const double mean = cell_mean(mesh, values), gap = is_cut ? 0 : cell_mean(mesh, sampled) - mean;
+    const double mean = cell_mean(mesh, &cell, values),
+                 gap = is_cut ? 0 : cell_mean(mesh, &cell, sampled) - mean;
     if (!(isfinite(mean) && mean >= -1e-12 * peak))
       refuse_value(option, mean, cell_place(mesh, &cell), why);
     comparison.mass += cell.volume * mean;
@@ -134,7 +157,7 @@ static PetscErrorCode find_mass(const Mesh *mesh, const double *field, double *m
     const Cell cell = mesh_cell(mesh, n);
     double values[MAX_CELL_NODES];
     cell_read(mesh, &cell, field, values);
-    sum += cell.volume * cell_mean(mesh, values);
+    sum += cell.volume * cell_mean(mesh, &cell, values);
   }
   *mass = (double)sum;
   return reduce(mesh, 1, MPI_SUM, mass);
@@ -163,13 +186,13 @@ static PetscErrorCode keep_open_cells(const Mesh *mesh, const Confinement *confi
   *largest_mean = 0;
   for (int n = 0; n < mesh_owned_cells(mesh); n++) {
     const Cell cell = mesh_cell(mesh, n);
-    const bool is_closed = confinement_is_closed(confinement, mesh, cell.local[0], cell.local[1]);
+    const bool is_closed = confinement_is_closed(confinement, mesh, &cell);
     double values[MAX_CELL_NODES];
     cell_read(mesh, &cell, field, values);
-    sums[is_closed] += cell.volume * cell_mean(mesh, values);
+    sums[is_closed] += cell.volume * cell_mean(mesh, &cell, values);
     if (is_closed) continue;
     cell_write(mesh, &cell, values, kept);
-    *largest_mean = fmax(*largest_mean, cell_mean(mesh, values));
+    *largest_mean = fmax(*largest_mean, cell_mean(mesh, &cell, values));
   }
   memcpy(field, kept, mesh->layout.size * sizeof *field);
   free(kept);

@@ -28,55 +28,47 @@ static double least_of(int count, const double values[]) {
   return least;
 }
 
-/* Node r of line l along an axis is entry l * across + r * along. */
-typedef struct {
-  int count, along, across;
-} Lines;
-
-static Lines lines_along(const Layout *layout, int axis) {
-  const int n = layout->nodes[0];
-  return (Lines){layout->cell_nodes / n, axis ? n : 1, axis ? 1 : n};
-}
-
 static void convert_to_bernstein(const Limiter *limiter, double values[]) {
   const Layout *const layout = &limiter->mesh->layout;
-  for (int axis = 0; axis < layout->dimension; axis++) {
-    const Lines lines = lines_along(layout, axis);
-    for (int l = 0; l < lines.count; l++) {
+  const int n = layout->nodes[0];
+  for (int axis = 0; axis < layout->dimension; axis++)
+    for (int l = 0; l < layout->cell_nodes / n; l++) {
+      const int start = layout_line_start(layout, axis, l),
+                stride = layout_node_stride(layout, axis);
       double line[MAX_NODES] = {0};
-      for (int i = 0; i < layout->nodes[0]; i++)
-        for (int s = 0; s < layout->nodes[0]; s++)
-          line[i] += limiter->to_bernstein[i][s] * values[l * lines.across + s * lines.along];
-      for (int i = 0; i < layout->nodes[0]; i++)
-        values[l * lines.across + i * lines.along] = line[i];
+      for (int i = 0; i < n; i++)
+        for (int s = 0; s < n; s++)
+          line[i] += limiter->to_bernstein[i][s] * values[start + s * stride];
+      for (int i = 0; i < n; i++) values[start + i * stride] = line[i];
     }
-  }
 }
 
 /* De Casteljau: `right` goes in as the whole and comes out as the upper half. */
 static void bisect(const Layout *layout, int axis, double left[], double right[]) {
-  const Lines lines = lines_along(layout, axis);
-  const int n = layout->nodes[0];
-  for (int l = 0; l < lines.count; l++)
+  const int n = layout->nodes[0], stride = layout_node_stride(layout, axis);
+  for (int l = 0; l < layout->cell_nodes / n; l++) {
+    const int start = layout_line_start(layout, axis, l);
     for (int level = 0; level < n; level++) {
-      const int start = l * lines.across;
-      left[start + level * lines.along] = right[start];
-      for (int i = 0, at = start; i < n - 1 - level; i++, at += lines.along)
-        right[at] = (right[at] + right[at + lines.along]) / 2;
+      left[start + level * stride] = right[start];
+      for (int i = 0, at = start; i < n - 1 - level; i++, at += stride)
+        right[at] = (right[at] + right[at + stride]) / 2;
     }
+  }
 }
 
 /* A polynomial lies above its least Bernstein coefficient, and bisection closes the gap
  * quadratically. Returns a lower bound that is sharp wherever it falls below `attained`, which is
  * lowered to the values met on the way. */
-// NOLINTNEXTLINE(misc-no-recursion): at most BISECTIONS per axis
+// NOLINTNEXTLINE(misc-no-recursion): a fixed number of levels per axis
 static double lower_bound(const Layout *layout, double coefficients[], int depth,
                           double *attained) {
-  enum { BISECTIONS = 12 };
+  /* A minimum along a surface keeps four boxes alive for each that is halved along all axes. */
+  const int bisections = layout->dimension == 3 ? 5 : 12;
   const double bound = least_of(layout->cell_nodes, coefficients);
   *attained = fmin(*attained, fmin(coefficients[0], coefficients[layout->cell_nodes - 1]));
-  if (!(bound < 1.001 * *attained) || depth == BISECTIONS * layout->dimension) return bound;
-  double left[MAX_CELL_NODES] = {0};
+  if (!(bound < 1.001 * *attained) || depth == bisections * layout->dimension) return bound;
+  double left[MAX_CELL_NODES];
+  memset(left, 0, layout->cell_nodes * sizeof *left);
   bisect(layout, depth % layout->dimension, left, coefficients);
   const double in_left = lower_bound(layout, left, depth + 1, attained);
   return fmin(in_left, lower_bound(layout, coefficients, depth + 1, attained));
@@ -86,7 +78,8 @@ static double lower_bound(const Layout *layout, double coefficients[], int depth
 static double shrinkage(const Limiter *limiter, const double values[], double mean, double offset,
                         double sign) {
   const Layout *const layout = &limiter->mesh->layout;
-  double margins[MAX_CELL_NODES] = {0};
+  double margins[MAX_CELL_NODES];
+  memset(margins, 0, layout->cell_nodes * sizeof *margins);
   for (int p = 0; p < layout->cell_nodes; p++) margins[p] = offset + sign * values[p];
   double least = least_of(layout->cell_nodes, margins);
   if (limiter->kind == LIMITER_EVERYWHERE) {
@@ -105,7 +98,7 @@ void limiter_apply(const Limiter *limiter, double *field) {
     const Cell cell = mesh_cell(mesh, n);
     double values[MAX_CELL_NODES];
     cell_read(mesh, &cell, field, values);
-    const double mean = cell_mean(mesh, values);
+    const double mean = cell_mean(mesh, &cell, values);
     double theta = shrinkage(limiter, values, mean, 0, 1);
     if (isfinite(limiter->upper))
       theta = fmin(theta, shrinkage(limiter, values, mean, limiter->upper, -1));

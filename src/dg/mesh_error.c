@@ -51,8 +51,8 @@ static PetscErrorCode integrate(Pass *pass) {
     cell_read(mesh, &cell, pass->evolution->state + pass->offset, rho);
     cell_read(mesh, &cell, pass->evolution->slope + pass->offset, slope);
     for (int p = 0; p < mesh->layout.cell_nodes; p++) {
-      mass += mesh->metrics.node_weight[p] * fabs(rho[p]);
-      growth += mesh->metrics.node_weight[p] * slope[p];
+      mass += cell_share(mesh, &cell, p) * fabs(rho[p]);
+      growth += cell_share(mesh, &cell, p) * slope[p];
       if (rho[p] > pass->peak) pass->peak = rho[p];
     }
     whole->volume += cell.volume;
@@ -83,8 +83,8 @@ static void read_cell(Pass *pass, int n, CellValues *values) {
   cell_read(mesh, &values->cell, pass->evolution->slope + pass->offset, values->slope);
   for (int p = 0; p < mesh->layout.cell_nodes; p++) {
     values->slope[p] -= growth * values->rho[p];
-    deviation += mesh->metrics.node_weight[p] * fabs(values->rho[p] - mean);
-    activity += mesh->metrics.node_weight[p] * fabs(values->slope[p]);
+    deviation += cell_share(mesh, &values->cell, p) * fabs(values->rho[p] - mean);
+    activity += cell_share(mesh, &values->cell, p) * fabs(values->slope[p]);
     if (fabs(values->slope[p]) > values->fastest) values->fastest = fabs(values->slope[p]);
     if (values->rho[p] < values->rho[values->lowest]) values->lowest = p;
     if (values->rho[p] > values->rho[values->highest]) values->highest = p;

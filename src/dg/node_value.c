@@ -138,7 +138,9 @@ static Approach approach(const Node *node, int direction) {
         v[2] + (v[2] - v[1]) * PROBE_DISTANCE[2] / (PROBE_DISTANCE[1] - PROBE_DISTANCE[2]), 0};
   const double e_folds = log(PROBE_DISTANCE[1] / PROBE_DISTANCE[2]);
   const double order = log(fabs((v[2] - v[1]) / (v[1] - v[0]))) / e_folds;
-  const bool is_integrable = order < (is_isolated(node) ? node->dimension : 1) - ORDER_MARGIN;
+  const int around =
+      node->position[0] == 0 ? mesh_space_dimension(node->potential->mesh) : node->dimension;
+  const bool is_integrable = order < (is_isolated(node) ? around : 1) - ORDER_MARGIN;
   return (Approach){is_integrable ? INTEGRABLE : WALL,
                     probe(node, direction, STAND_IN_DISTANCE, node->share),
                     fabs(v[2] - v[1]) / e_folds};

@@ -48,9 +48,11 @@ static SchemeFormulas choose_formulas(const Operator *op, int a) {
 static void open_cells(Operator *op, const Confinement *confinement) {
   const Layout *const layout = &op->mesh->layout;
   StagePlan *const plan = &op->plan;
-  for (int j = -layout->ghost_rows; j < layout->cells[1] + layout->ghost_rows; j++)
-    for (int i = -1; i <= layout->cells[0]; i++)
-      plan->open[layout_cell(layout, i, j)] = !confinement_is_closed(confinement, op->mesh, i, j);
+  for (int j = -layout->ghost_rows; j < layout->rows - layout->ghost_rows; j++)
+    for (int i = -1; i <= layout->cells[0]; i++) {
+      const Cell cell = mesh_cell_at(op->mesh, i, j);
+      plan->open[layout_cell(layout, i, j)] = !confinement_is_closed(confinement, op->mesh, &cell);
+    }
   for (int a = 0; a < plan->species; a++) {
     memcpy(plan->smooth[a], plan->open, op->graph.count * sizeof(double));
     for (int axis = 0; axis < layout->dimension; axis++)
@@ -78,7 +80,7 @@ static void plan_stage(Operator *op) {
   plan->pointwise = program_create(model->pool, plan->result_count, results);
   plan->penalty = op->is_hybrid ? PENALTY : 0;
   plan->lower = op->limiter.kind == LIMITER_NONE ? -INFINITY : 0;
-  plan->is_uniform = mesh->axis[0].uniform && mesh->axis[1].uniform;
+  plan->is_uniform = mesh_is_uniform(mesh) && !mesh->radial;
   plan->upper = model->upper_bound;
   stage_plan_complete(plan, &mesh->layout, &mesh->metrics, &mesh->axis[0].basis);
 }
@@ -161,8 +163,8 @@ double *operator_create_state(const Operator *op) {
   return mesh_create_fields(op->mesh, op->model->count);
 }
 
-static void sweep_rows(const Operator *op, const Stage *stage, int first, int end,
-                       StageReport *report) {
+static void sweep_layers(const Operator *op, const Stage *stage, int first, int end,
+                         StageReport *report) {
   const Mesh *const mesh = op->mesh;
   if (first < end)
     ISA_SELECT(stage_kernels, mesh->isa)
@@ -177,13 +179,14 @@ static PetscErrorCode await_halo(const Operator *op, int axis, double *state) {
 }
 
 /* A long message moves only while its receiver is inside MPI, hence the probe on the way. */
-static PetscErrorCode sweep_inner_rows(const Operator *op, const Stage *stage,
-                                       StageReport *report) {
-  const int end = op->mesh->layout.cells[1] - 1, pause = end >= 48 ? end / 4 : 1;
+static PetscErrorCode sweep_inner_layers(const Operator *op, const Stage *stage,
+                                         StageReport *report) {
+  const int end = op->mesh->layout.cells[op->mesh->dimension - 1] - 1,
+            pause = end >= 48 ? end / 4 : 1;
   int unused;
-  sweep_rows(op, stage, 1, pause, report);
+  sweep_layers(op, stage, 1, pause, report);
   PetscCallMPI(MPI_Iprobe(MPI_ANY_SOURCE, MPI_ANY_TAG, op->mesh->comm, &unused, MPI_STATUS_IGNORE));
-  sweep_rows(op, stage, pause, end, report);
+  sweep_layers(op, stage, pause, end, report);
   return PETSC_SUCCESS;
 }
 
@@ -202,18 +205,19 @@ PetscErrorCode operator_stage(Operator *op, double time, Stage stage, StageRepor
   stage.drift = forcing_at(&op->drift, time, stage.in);
   for (int axis = 0; axis < mesh->dimension; axis++)
     PetscCall(halo_begin(&op->halo, axis, stage.in));
-  PetscCall(await_halo(op, 0, stage.in));
+  const int last = max_int(1, mesh->dimension - 1), layers = mesh->layout.cells[last];
+  for (int axis = 0; axis < last; axis++) PetscCall(await_halo(op, axis, stage.in));
 
-  /* The inner rows run while the ghost rows travel. Each extra sweep evaluates two rows again,
-   * which a thin strip cannot repay, and two-point fluxes need all ghosts before any row. */
-  const int rows = mesh->layout.cells[1];
+  /* The inner layers across the last axis run while its ghosts travel. Each extra sweep evaluates
+   * two layers again, which a thin strip cannot repay, and two-point fluxes need all ghosts first.
+   */
   const bool overlaps =
-      mesh->axis[1].ranks > 1 && rows >= 16 && !two_point_has_edges(&op->two_point);
-  if (overlaps) PetscCall(sweep_inner_rows(op, &stage, report));
-  PetscCall(await_halo(op, 1, stage.in));
+      mesh->axis[last].ranks > 1 && layers >= 16 && !two_point_has_edges(&op->two_point);
+  if (overlaps) PetscCall(sweep_inner_layers(op, &stage, report));
+  PetscCall(await_halo(op, last, stage.in));
   PetscCall(add_two_point_fluxes(op, &stage, report));
-  sweep_rows(op, &stage, 0, overlaps ? 1 : rows, report);
-  if (overlaps) sweep_rows(op, &stage, rows - 1, rows, report);
+  sweep_layers(op, &stage, 0, overlaps ? 1 : layers, report);
+  if (overlaps) sweep_layers(op, &stage, layers - 1, layers, report);
 
   if (op->limiter.kind == LIMITER_EVERYWHERE && !stage.as_slope && !op->is_hybrid)
     for (int a = 0; a < op->model->count; a++)
@@ -231,7 +235,8 @@ PetscErrorCode operator_rate(Operator *op, double time, double *state, const dou
 double operator_stiffness(const Operator *op, const double *state) {
   if (!isnan(op->constant_stiffness)) return op->constant_stiffness;
   double stiffest = 0;
-  for (int j = 0; j < op->mesh->layout.cells[1]; j++) {
+  for (int n = 0; n < op->mesh->layout.owned_rows; n++) {
+    const int j = layout_owned_row(&op->mesh->layout, n);
     sampler_row(&op->diffusivity, j, 0, state, op->row, 0);
     stiffest = fmax(stiffest, op->kernels->stiffest_in_row(&op->plan, j, op->row));
   }

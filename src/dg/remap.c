@@ -37,6 +37,8 @@ typedef struct {
   const ForeignMesh *foreign;
   Basis basis[MAX_AXES];
   GaussRule rule;
+  CellRange held;
+  size_t pitch[MAX_AXES]; /* between the foreign nodes */
 } Remap;
 
 /* [r][s]: the integral along one axis of our L_r times the foreign cell's L_s. */
@@ -63,38 +65,52 @@ static Overlap integrate_overlap(const Remap *work, const Cell *cell, int axis, 
   return overlap;
 }
 
-static void add_moments(const Remap *work, const Overlap *x, const Overlap *y, const double *values,
-                        size_t pitch, double moments[]) {
-  const int *const nodes = work->mesh->layout.nodes;
-  for (int sy = 0; sy < work->basis[1].count; sy++)
-    for (int rx = 0; rx < nodes[0]; rx++) {
-      double line = 0;
-      for (int sx = 0; sx < work->basis[0].count; sx++)
-        line += x->entry[rx][sx] * values[sy * pitch + sx];
-      for (int ry = 0; ry < nodes[1]; ry++) moments[ry * nodes[0] + rx] += y->entry[ry][sy] * line;
-    }
+/* Adds the moments over the axes up to `axis`, for the foreign nodes from `values` on. */
+// NOLINTNEXTLINE(misc-no-recursion): one level per axis
+static void add_moments(const Remap *work, const Overlap along[], int axis, const double *values,
+                        double moments[]) {
+  const Layout *const layout = &work->mesh->layout;
+  const int inner = layout_node_stride(layout, axis);
+  for (int s = 0; s < work->basis[axis].count; s++, values += work->pitch[axis]) {
+    double part[MAX_CELL_LINES];
+    for (int p = 0; p < inner; p++) part[p] = axis ? 0 : *values;
+    if (axis) add_moments(work, along, axis - 1, values, part);
+    for (int r = 0; r < layout->nodes[axis]; r++)
+      for (int p = 0; p < inner; p++) moments[r * inner + p] += along[axis].entry[r][s] * part[p];
+  }
+}
+
+/* Goes through the foreign cells that overlap ours along the axes up to `axis`. */
+// NOLINTNEXTLINE(misc-no-recursion): one level per axis
+static void add_cells(const Remap *work, const Cell *cell, const CellRange *range, int axis,
+                      Overlap along[], const double *values, double moments[]) {
+  for (int i = range->first[axis]; i < range->first[axis] + range->count[axis]; i++) {
+    const double *const start =
+        values + work->pitch[axis] * work->basis[axis].count * (i - work->held.first[axis]);
+    along[axis] = integrate_overlap(work, cell, axis, i);
+    if (axis)
+      add_cells(work, cell, range, axis - 1, along, start, moments);
+    else
+      add_moments(work, along, work->mesh->dimension - 1, start, moments);
+  }
 }
 
 void remap(const Mesh *mesh, const ForeignMesh *foreign, const double *values, double *field) {
-  const Remap work = {mesh,
-                      foreign,
-                      {basis_create(foreign->degree[0]), basis_create(foreign->degree[1])},
-                      gauss_rule((mesh->degree + foreign->degree[0]) / 2 + 1)};
-  const CellRange held = remap_needed_cells(mesh, foreign);
-  const size_t nx = work.basis[0].count, ny = work.basis[1].count, pitch = held.count[0] * nx;
+  Remap work = {.mesh = mesh,
+                .foreign = foreign,
+                .rule = gauss_rule((mesh->degree + foreign->degree[0]) / 2 + 1),
+                .held = remap_needed_cells(mesh, foreign)};
+  for (int a = 0; a < MAX_AXES; a++) {
+    work.basis[a] = basis_create(foreign->degree[a]);
+    work.pitch[a] = a ? work.pitch[a - 1] * work.held.count[a - 1] * work.basis[a - 1].count : 1;
+  }
   for (int n = 0; n < mesh_owned_cells(mesh); n++) {
     const Cell cell = mesh_cell(mesh, n);
     const CellRange range = overlapping(foreign, cell.lower, cell.upper);
-    double moments[MAX_CELL_NODES] = {0};
-    for (int j = range.first[1]; j < range.first[1] + range.count[1]; j++) {
-      const Overlap y = integrate_overlap(&work, &cell, 1, j);
-      for (int i = range.first[0]; i < range.first[0] + range.count[0]; i++) {
-        const Overlap x = integrate_overlap(&work, &cell, 0, i);
-        add_moments(&work, &x, &y,
-                    values + (j - held.first[1]) * ny * pitch + (i - held.first[0]) * nx, pitch,
-                    moments);
-      }
-    }
+    Overlap along[MAX_AXES];
+    double moments[MAX_CELL_NODES];
+    memset(moments, 0, mesh->layout.cell_nodes * sizeof *moments);
+    add_cells(&work, &cell, &range, mesh->dimension - 1, along, values, moments);
     project_moments(mesh, &cell, moments);
     cell_write(mesh, &cell, moments, field);
   }

@@ -94,13 +94,12 @@ static bool *find_interfaces(const Roughness *roughness, int axis, const double 
   const CellGraph *const graph = roughness->graph;
   const Layout *const layout = graph->layout;
   const Axis *const along = &roughness->mesh->axis[axis];
-  const size_t step = layout_cell_stride(layout, axis),
-               extent = axis ? layout->rows : layout->slots;
+  const size_t step = layout_cell_stride(layout, axis);
   const int last = along->basis.degree * layout_node_stride(layout, axis);
   bool *const interface = allocate(graph->count, sizeof(bool)), has_any = false;
   for (int n = 0; confinement && n < graph->face_count[axis]; n++) {
     const size_t cell = graph->faces[axis][n];
-    const int below = (int)(cell / step % extent) - 1;
+    const int below = layout_cell_index(layout, cell, axis);
     if (axis_is_beyond(along, below) || axis_is_beyond(along, below + 1) ||
         roughness->plan->open[cell] * roughness->plan->open[cell + step] == 0)
       continue;
@@ -301,7 +300,7 @@ Inspection roughness_inspect(Roughness *roughness, const Stage *stage, double ti
   const Layout *const layout = &roughness->mesh->layout;
   const double *const reaction = forcing_at(&roughness->reaction, time, stage->in);
   Inspection found = {0};
-  for (int j = -layout->ghost_rows; j < layout->cells[1] + layout->ghost_rows; j++)
+  for (int j = -layout->ghost_rows; j < layout->rows - layout->ghost_rows; j++)
     measure_row(roughness, stage, reaction, j);
   for (int a = 0; a < roughness->plan->species; a++) {
     propose(roughness, a, dt);

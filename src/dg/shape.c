@@ -85,7 +85,7 @@ static bool project(Shape *shape, const Cell *cell, double values[]) {
   Interval bounds = shape->survey.range;
   if (local.lower >= 0) bounds.lower = fmax(bounds.lower, 0);
   if (local.upper <= 0) bounds.upper = fmin(bounds.upper, 0);
-  cell_clip(shape->mesh, bounds, values);
+  cell_clip(shape->mesh, cell, bounds, values);
   return !cubature_gave_up(shape->cubature);
 }
 
@@ -109,7 +109,8 @@ static bool average(const Shape *shape, const Cell *cell, const double *state, d
         cubature_set_variable(shape->cubature, VAR_DENSITY + s,
                               state[s * layout->size + cell->index + (size_t)p * layout->lanes]);
     cubature_moments(shape->cubature, &box, &values[p]);
-    values[p] /= cell->volume * mesh->metrics.node_weight[p];
+    values[p] /= mesh->metrics.node_weight[p] *
+                 (mesh->radial ? cell->upper[0] - cell->lower[0] : cell->volume);
     converged &= !cubature_gave_up(shape->cubature);
   }
   return converged;
@@ -119,12 +120,14 @@ static void integrate_cell(const int global[MAX_AXES], bool is_cut, void *contex
   const Pass *const pass = context;
   Shape *const shape = pass->shape;
   const Mesh *const mesh = shape->mesh;
-  const Cell cell = mesh_cell_at(mesh, global[0] + pass->offset[0], global[1] + pass->offset[1]);
+  int local[MAX_AXES];
+  for (int a = 0; a < MAX_AXES; a++) local[a] = global[a] + pass->offset[a];
+  const Cell cell = mesh_cell_of(mesh, local);
   double values[MAX_CELL_NODES], sampled[MAX_CELL_NODES];
   cell_read(mesh, &cell, shape->field, sampled);
   const bool converged = shape->holds_densities ? average(shape, &cell, pass->state, values)
                                                 : project(shape, &cell, values);
-  const bool is_finite = isfinite(cell_mean(mesh, values));
+  const bool is_finite = isfinite(cell_mean(mesh, &cell, values));
   if (!(converged && is_finite) && !pass->trouble->text[0])
     message_set(pass->trouble, "cannot be integrated in the cell around %s at t = %g, %s",
                 cell_place(mesh, &cell).text, shape->time,

@@ -2,8 +2,7 @@
  * their inputs are already filled. */
 #pragma once
 #include "formula/program.h"
-#include "mesh/basis.h"
-#include "mesh/layout.h"
+#include "mesh/shells.h"
 
 /* A matrix with A[k-r][k-s] = -A[r][s], split by its action on the even and the odd part of a line
  * of nodes. That halves the multiplications. */
@@ -21,6 +20,7 @@ typedef struct {
   FoldedMatrix gradient;   /* D */
   FoldedMatrix divergence; /* -M^-1 D^T M */
   double lift;             /* 1 / (the weight of a face node) */
+  Basis basis;
 
   int species;
   Program *pointwise; /* result a is H' of species a; further results are f and g */
@@ -43,7 +43,10 @@ typedef struct {
   double *strayed[MAX_SPECIES];
   double *error_weight[MAX_SPECIES]; /* of each cell in the error of a step; NULL stands for 1 */
 
-  double *scratch, *traces;
+  /* The sweep keeps the results of the model for the rows up to the next layer, and the faces for
+   * the rows back to the last one. Both are rings, in which a row takes the place of an earlier
+   * one. */
+  double *results, *faces[MAX_AXES], *traces;
 } StagePlan;
 
 /* Fills in what depends on the mesh alone, with all cells closed; `species`, `pointwise` and
@@ -92,18 +95,26 @@ typedef struct {
   double dissipation;     /* the integral of f |u|^2 */
   double positivity_rate; /* cell means stay in bounds for dt <= 1 / positivity_rate */
   bool limited, not_finite;
-  int troubled[MAX_AXES]; /* the first cell that is not finite, or else the last one repaired */
+  /* The first cell that is not finite, or else the last one repaired: its index along x and its
+   * row. */
+  int troubled[2];
 } StageReport;
 
 typedef struct {
-  /* Rows first <= j < end. */
+  /* The cells whose index along the last axis is at least `first` and below `end`. In 1D these are
+   * 0 and 1. */
   void (*stage[MAX_AXES][MAX_DEGREE])(const StagePlan *plan, const Stage *stage, int first, int end,
                                       StageReport *report);
 } StageKernels;
 
 ISA_DECLARE(StageKernels, stage_kernels);
 
-/* Scratch: two rows of every result, and per species three sets of faces with two values each. */
+/* The rows between a row and its neighbour along an axis, both included. */
+static inline int stage_ring_size(const Layout *layout, int axis) {
+  return layout->row_step[axis] + 1;
+}
+
+/* The doubles that one quantity takes on the upper faces of a row along one axis. */
 static inline size_t stage_face_size(const Layout *layout) {
-  return ((size_t)layout->slots + MAX_LANES) * layout->nodes[0];
+  return ((size_t)layout->slots + MAX_LANES) * (layout->cell_nodes / layout->nodes[0]);
 }

@@ -82,6 +82,7 @@ typedef struct {
    * h = 1, and scaled once at the end. */
   bool is_uniform;
   bool is_linear; /* f = g = rho, and no upper bound */
+  bool is_radial; /* the fluxes are weighed with the areas of the shells */
 } Variant;
 
 /* 1 / h as the lines see it. */
@@ -124,6 +125,7 @@ typedef struct {
   Simd penalty;          /* per unit of the lifted jump */
   double unit[MAX_AXES]; /* of u as the lines see it */
   bool local_flux, measure;
+  double relaxation; /* see close_origin */
   LaneSums sums;
 } FaceWork;
 
@@ -170,6 +172,7 @@ INLINE Simd advance_line(int n, Variant variant, const FaceWork *work, const Row
                          size_t at, int stride, Simd inverse_width, const LineEnds *ends,
                          const double weight[], Simd rate[]) {
   Simd xi[MAX_NODES], u[MAX_NODES], flux[MAX_NODES], dissipation = {0};
+  const double *const area = variant.is_radial ? work->plan->metrics->shells->area : NULL;
   load_line(n, row->xi + at, stride, xi);
   multiply_line(n, work->gradient, xi, u);
   u[0] += ends->jump[0];
@@ -180,6 +183,7 @@ INLINE Simd advance_line(int n, Variant variant, const FaceWork *work, const Row
     u[r] *= line_scale(variant, inverse_width);
     if (!variant.is_uniform && row->drift[axis]) u[r] -= simd_load(row->drift[axis] + node);
     flux[r] = simd_load(row->f + node) * u[r];
+    if (variant.is_radial) flux[r] *= simd_load(area + node);
   }
   if (!variant.is_uniform && work->measure) {
     UNROLL
@@ -187,7 +191,8 @@ INLINE Simd advance_line(int n, Variant variant, const FaceWork *work, const Row
       dissipation += weight[(ptrdiff_t)r * stride / LANES] * flux[r] * u[r];
   }
   multiply_line(n, work->divergence, flux, rate);
-  rate[0] -= ends->flux[0];
-  rate[n - 1] += ends->flux[1];
+  rate[0] -= variant.is_radial ? ends->flux[0] * simd_load(area + at) : ends->flux[0];
+  rate[n - 1] += variant.is_radial ? ends->flux[1] * simd_load(area + at + (size_t)(n - 1) * stride)
+                                   : ends->flux[1];
   return dissipation;
 }

@@ -22,6 +22,7 @@ void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *m
                          const Basis *basis) {
   plan->layout = *layout;
   plan->metrics = metrics;
+  plan->basis = *basis;
   plan->lift = 1 / basis->weight[0];
   plan->gradient = fold(basis, 0);
   plan->divergence = fold(basis, plan->lift);
@@ -32,9 +33,13 @@ void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *m
       plan->joined[a][axis] = allocate(layout_cell_count(layout), sizeof(double));
   }
   plan->traces = allocate(5 * ((size_t)layout->slots + MAX_LANES), sizeof(double));
-  plan->scratch = allocate(2 * layout->row_size * plan->result_count +
-                               6 * stage_face_size(layout) * plan->species,
+  plan->results = allocate(layout->row_size * plan->result_count *
+                               stage_ring_size(layout, layout->dimension - 1),
                            sizeof(double));
+  for (int axis = 0; axis < layout->dimension; axis++)
+    plan->faces[axis] =
+        allocate(2 * stage_face_size(layout) * plan->species * stage_ring_size(layout, axis),
+                 sizeof(double));
 }
 
 void stage_plan_destroy(StagePlan *plan) {
@@ -46,6 +51,7 @@ void stage_plan_destroy(StagePlan *plan) {
     free(plan->error_weight[a]);
     for (int axis = 0; axis < MAX_AXES; axis++) free(plan->joined[a][axis]);
   }
-  free(plan->scratch);
+  free(plan->results);
+  for (int axis = 0; axis < MAX_AXES; axis++) free(plan->faces[axis]);
   free(plan->traces);
 }

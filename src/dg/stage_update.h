@@ -1,6 +1,6 @@
 /* Part of stage_simd.c: the Runge-Kutta combination and the scaling limiter, for one block. */
 #pragma once
-#include "base/simd.h"
+#include "dg/node_share.h"
 #include "dg/stage.h"
 
 typedef struct {
@@ -36,7 +36,8 @@ static void limit_block(int count, const StagePlan *plan, const BlockPlace *plac
   const Simd lower = simd_splat(plan->lower), upper = simd_splat(plan->upper), one = simd_splat(1);
   const Mask alive = (Mask)(place->volume > 0);
   Simd mean = {0};
-  for (int p = 0; p < count; p++) mean += plan->metrics->node_weight[p] * value[p];
+  for (int p = 0; p < count; p++)
+    mean += node_share(&plan->layout, plan->metrics, (size_t)place->block * LANES, p) * value[p];
   mean = simd_where(alive, mean);
   const Simd held = simd_min(upper, simd_max(lower, mean));
   const Mask too_low = (Mask)(range.least < lower), too_high = (Mask)(range.largest > upper);
@@ -107,14 +108,13 @@ INLINE void add_field(size_t count, const double *field, size_t at, Simd rate[])
 }
 
 INLINE void update_block(int count, Variant variant, const StagePlan *plan, const Stage *stage,
-                         const BlockPlace *place, Simd rate[], StageReport *report) {
+                         const BlockPlace *place, Simd rate[], Simd value[], StageReport *report) {
   add_field(count, stage->source, place->at, rate);
   add_field(count, stage->two_point, place->at, rate);
   if (stage->as_slope) {
     store_block(count, variant, plan, stage, place, rate);
     return;
   }
-  Simd value[MAX_CELL_NODES];
   predict(count, stage, place->at, rate, value);
   Range range = {simd_splat(0), simd_splat(INFINITY), simd_splat(-INFINITY)};
   UNROLL

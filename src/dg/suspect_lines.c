@@ -48,9 +48,12 @@ void suspect_lines_destroy(SuspectLines *suspects) {
   survey_destroy(&suspects->drift_survey);
 }
 
-static int node_along(const Layout *layout, int node, int axis) {
-  for (int a = 0; a < axis; a++) node /= layout->nodes[a];
-  return node % layout->nodes[axis];
+/* The weight of node p of the cell in the line's node at the same height along its axis. */
+static double blend_of(const Layout *layout, const SuspectLine *suspect, int p) {
+  double weight = 1;
+  for (int a = 0; a < layout->dimension; p /= layout->nodes[a++])
+    weight *= suspect->blend[a][p % layout->nodes[a]];
+  return weight;
 }
 
 void suspect_line_read(const Mesh *mesh, const SuspectLine *suspect, const double *field,
@@ -60,17 +63,16 @@ void suspect_line_read(const Mesh *mesh, const SuspectLine *suspect, const doubl
   if (!field) return;
   cell_read(mesh, &suspect->cell, field, all);
   for (int p = 0; p < mesh->layout.cell_nodes; p++)
-    values[node_along(&mesh->layout, p, suspect->axis)] += suspect->blend[p] * all[p];
+    values[layout_node_along(&mesh->layout, p, suspect->axis)] +=
+        blend_of(&mesh->layout, suspect, p) * all[p];
 }
 
 /* Moves the line to a position along another axis. */
 static void place_line(const Mesh *mesh, SuspectLine *suspect, int axis, double at) {
   const Cell *const cell = &suspect->cell;
-  double weights[MAX_NODES];
   basis_evaluate(&mesh->axis[axis].basis,
-                 (at - cell->lower[axis]) / (cell->upper[axis] - cell->lower[axis]), weights);
-  for (int p = 0; p < mesh->layout.cell_nodes; p++)
-    suspect->blend[p] *= weights[node_along(&mesh->layout, p, axis)];
+                 (at - cell->lower[axis]) / (cell->upper[axis] - cell->lower[axis]),
+                 suspect->blend[axis]);
   suspect->line.box.lower[axis] = suspect->line.box.upper[axis] = at;
 }
 
@@ -120,7 +122,8 @@ static void examine_lines(SuspectLines *suspects, const SuspectLine *bundle, int
 
 static SuspectLine whole_cell(const Mesh *mesh, const Cell *cell, int axis) {
   SuspectLine bundle = {.cell = *cell, .axis = axis, .area = 1};
-  for (int p = 0; p < mesh->layout.cell_nodes; p++) bundle.blend[p] = 1;
+  if (mesh->radial) bundle.area = cell->volume / (cell->upper[0] - cell->lower[0]);
+  for (int s = 0; s <= mesh->degree; s++) bundle.blend[axis][s] = 1;
   memcpy(bundle.line.box.lower, cell->lower, sizeof cell->lower);
   memcpy(bundle.line.box.upper, cell->upper, sizeof cell->upper);
   return bundle;
@@ -140,7 +143,7 @@ static bool fits_smooth_potential(SuspectLines *suspects, const Cell *cell) {
   cell_read(mesh, cell, suspects->potential, values);
   Interval range = interval_point(values[0]);
   for (int p = 0; p < mesh->layout.cell_nodes; p++) {
-    seen += point.blend[p] * values[p];
+    seen += blend_of(&mesh->layout, &point, p) * values[p];
     range = interval_hull(range, interval_point(values[p]));
   }
   return fabs(seen - truth[0]) <= SMOOTH_MISFIT * interval_width(range) + ROUNDING * fabs(seen);
@@ -178,7 +181,7 @@ static void list_lines(SuspectLines *suspects, bool drift_is_narrow) {
   for (int n = 0; n < mesh_owned_cells(mesh); n++) {
     if (findings[n] == CLEAR) continue;
     const Cell cell = mesh_cell(mesh, n);
-    if (confinement_is_closed(suspects->confinement, mesh, cell.local[0], cell.local[1])) continue;
+    if (confinement_is_closed(suspects->confinement, mesh, &cell)) continue;
     if (findings[n] == VARYING && fits_smooth_potential(suspects, &cell)) continue;
     for (int a = 0; a < mesh->dimension; a++) {
       const SuspectLine bundle = whole_cell(mesh, &cell, a);

@@ -9,8 +9,8 @@ typedef struct {
   ForceLine line;
   Cell cell;
   int axis;
-  double area;                  /* across the line, for which it stands */
-  double blend[MAX_CELL_NODES]; /* the weights that interpolate the cell's nodes onto the line's */
+  double area;                       /* across the line, for which it stands */
+  double blend[MAX_AXES][MAX_NODES]; /* by axis, the weights that interpolate onto the line */
 } SuspectLine;
 
 typedef struct {

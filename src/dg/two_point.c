@@ -93,16 +93,20 @@ static double dissipated_on(const TwoPoint *two_point, int n) {
   const Layout *const layout = &two_point->mesh->layout;
   const EdgeBatch *const batch = two_point->batch;
   const EdgeBlock *const block = batch->blocks[n];
+  const Metrics *const metrics = &two_point->mesh->metrics;
   double sum = 0;
   for (int end = 0; end < 2; end++) {
     const int vector = (block->node[end].index + batch->offsets[n]) / layout->lanes;
     const double *const volume =
         two_point->graph->volume + (ptrdiff_t)(vector / layout->cell_nodes) * layout->lanes;
-    const double weight = two_point->mesh->metrics.node_weight[vector % layout->cell_nodes] / 2;
-    for (int lane = 0; lane < layout->lanes; lane++)
-      if (block->weight[end][lane] > 0)
-        sum += batch->results[0][n * layout->lanes + lane] * block->weight[end][lane] * weight *
-               volume[lane + block->node[end].shift];
+    for (int lane = 0; lane < layout->lanes; lane++) {
+      if (!(block->weight[end][lane] > 0)) continue;
+      const double share =
+          metrics->shells ? metrics->shells->share[block_node_index(layout, block->node[end], lane)]
+                          : metrics->node_weight[vector % layout->cell_nodes];
+      sum += batch->results[0][n * layout->lanes + lane] * block->weight[end][lane] * share / 2 *
+             volume[lane + block->node[end].shift];
+    }
   }
   return sum;
 }

@@ -16,6 +16,7 @@ enum { EXPR_ZERO = 0, EXPR_ONE = 1 };
 enum {
   VAR_X,
   VAR_Y,
+  VAR_Z,
   VAR_TIME,
   VAR_DENSITY,
   VAR_NEIGHBOUR = VAR_DENSITY + MAX_SPECIES,

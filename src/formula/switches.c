@@ -20,15 +20,16 @@ void switches_destroy(Switches *switches) {
 }
 
 bool switches_touch(const Switches *switches, const Box *box) {
-  enum { SIDE = 5, POINTS = SIDE * SIDE };
+  enum { SIDE = 5, POINTS = SIDE * SIDE * SIDE };
   if (!switches->count) return false;
-  const int count = switches->dimension == 1 ? SIDE : POINTS;
+  int count = 1;
+  for (int a = 0; a < switches->dimension; a++) count *= SIDE;
   double x[MAX_AXES][POINTS], values[POINTS];
   for (int n = 0; n < count; n++)
     for (int a = 0, rest = n; a < MAX_AXES; a++, rest /= SIDE)
       x[a][n] = box->lower[a] + (box->upper[a] - box->lower[a]) * (rest % SIDE) / (SIDE - 1);
   for (int k = 0; k < switches->count; k++) {
-    program_run(switches->programs[k], count, (const double *[VAR_COUNT]){x[0], x[1]},
+    program_run(switches->programs[k], count, (const double *[VAR_COUNT]){x[0], x[1], x[2]},
                 (double *[]){values});
     double least = INFINITY, most = -INFINITY;
     for (int n = 0; n < count; n++) {
@@ -77,7 +78,7 @@ static void scan(Search *search, double lower, double upper, int zooms) {
     for (int a = 0; a < MAX_AXES; a++) x[a][n] = search->point[a];
     along[n] = n == SAMPLES - 1 ? upper : lower + (upper - lower) * n / (SAMPLES - 1);
   }
-  program_run(search->program, SAMPLES, (const double *[VAR_COUNT]){x[0], x[1]},
+  program_run(search->program, SAMPLES, (const double *[VAR_COUNT]){x[0], x[1], x[2]},
               (double *[]){values});
   for (int n = 0; n < SAMPLES - 1; n++) {
     const bool is_end_dip = (n == 0 && dips_at_end(values[0], values[1])) ||

@@ -1,4 +1,4 @@
-/* Finds where a formula in x and y has its kinks and jumps: at the zeros of the arguments of abs,
+/* Finds where a formula of position has its kinks and jumps: at the zeros of the arguments of abs,
  * min, max, comparisons and the like. */
 #pragma once
 #include "formula/program.h"

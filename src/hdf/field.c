@@ -31,14 +31,18 @@ Block owned_nodes_along(const Mesh *mesh, int a) {
 
 /* Copies between the order of the file and the layout. */
 static void reorder(const Layout *layout, const double *from, double *to, bool to_layout) {
+  const int *const nodes = layout->nodes;
   size_t in_file = 0;
-  for (int j = 0; j < layout->cells[1]; j++)
-    for (int s = 0; s < layout->nodes[1]; s++)
+  for (int z = 0; z < layout->cells[2] * nodes[2]; z++)
+    for (int y = 0; y < layout->cells[1] * nodes[1]; y++) {
+      const int j = layout_row_of(layout, (int[]){0, y / nodes[1], z / nodes[2]});
+      const int first = (z % nodes[2] * nodes[1] + y % nodes[1]) * nodes[0];
       for (int i = 0; i < layout->cells[0]; i++) {
-        size_t at = layout_index(layout, i, j, s * layout->nodes[0]);
-        for (int r = 0; r < layout->nodes[0]; r++, in_file++, at += layout->lanes)
+        size_t at = layout_index(layout, i, j, first);
+        for (int r = 0; r < nodes[0]; r++, in_file++, at += layout->lanes)
           to[to_layout ? at : in_file] = from[to_layout ? in_file : at];
       }
+    }
 }
 
 void field_write(HdfFile *file, const char *name, const Mesh *mesh, const double *field) {

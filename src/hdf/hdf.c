@@ -22,7 +22,9 @@ Block block_on_first_rank(MPI_Comm comm, size_t length) {
 }
 
 size_t block_size(const Block *block) {
-  return block->count[0] * (block->rank > 1 ? block->count[1] : 1);
+  size_t size = block->count[0];
+  for (int slot = 1; slot < block->rank; slot++) size *= block->count[slot];
+  return size;
 }
 
 hid_t block_select(const Block *block, hid_t space) {
@@ -41,18 +43,27 @@ static uint64_t scramble(uint64_t bits, uint64_t position) {
   return bits ^ bits >> 32;
 }
 
+/* The position in the whole array of the first entry of one of the block's rows. */
+static uint64_t row_start(const Block *block, hsize_t row) {
+  const int last = block->rank - 1;
+  uint64_t position = block->start[last], stride = block->whole[last];
+  for (int slot = last - 1; slot >= 0; row /= block->count[slot], stride *= block->whole[slot--])
+    position += (block->start[slot] + row % block->count[slot]) * stride;
+  return position;
+}
+
 uint64_t block_checksum(const Block *block, hid_t type, const void *values) {
   const int last = block->rank - 1;
   const bool is_text = H5Tget_size(type) == 1;
   const unsigned char *entry = values;
   uint64_t sum = 0;
-  for (hsize_t row = 0; row < (last > 0 ? block->count[0] : 1); row++) {
-    const hsize_t row_start = last > 0 ? (block->start[0] + row) * block->whole[1] : 0;
-    for (hsize_t n = 0; last >= 0 && n < block->count[last]; n++) {
+  for (hsize_t row = 0; last >= 0 && row * block->count[last] < block_size(block); row++) {
+    const uint64_t start = row_start(block, row);
+    for (hsize_t n = 0; n < block->count[last]; n++) {
       uint64_t bits = *entry;
       if (!is_text) memcpy(&bits, entry, sizeof bits);
       entry += is_text ? 1 : sizeof bits;
-      sum += scramble(bits, row_start + block->start[last] + n);
+      sum += scramble(bits, start + n);
     }
   }
   return sum;

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "formula/transform.h"
-#include "implicit/line_jacobian.h"
+#include "implicit/shell_jacobian.h"
 
 enum { XI, MOBILITY, FLUX_G, NODAL_FIELDS };
 /* In place of a species: the derivative by the potential. */
@@ -154,11 +154,14 @@ static PetscErrorCode add_cell(const Block *block, size_t cell, int axis) {
   const double *const joined = op->plan.joined[block->a][axis];
   const int n = layout->nodes[axis];
   const bool is_smooth = op->plan.smooth[block->a][cell] > 0;
+  const Shells *const shells = op->graph.shells;
+  const bool holds_origin = shells && (int)cell == shells->origin_slot;
   Line line;
   line.basis = &op->mesh->axis[axis].basis;
   line.penalty = op->plan.penalty;
   line.upper_bound = op->plan.upper;
   line.local_flux = op->plan.roles[block->a].local_flux;
+  for (int r = 0; r < n; r++) line.area[r] = 1;
   line.joined[0] = joined[cell - step] > 0;
   line.joined[1] = joined[cell] > 0;
   for (size_t c = 0; c < 3; c++)
@@ -176,12 +179,19 @@ static PetscErrorCode add_cell(const Block *block, size_t cell, int axis) {
       }
     if (is_smooth) {
       read_line(block, axis, index, &line, &slopes);
-      line_jacobian(&line, &slopes, entries);
+      if (shells)
+        shell_jacobian(shells, layout, (int)cell, &line, &slopes, entries);
+      else
+        line_jacobian(&line, &slopes, entries);
     } else {
       memset(entries, 0, n * sizeof *entries);
     }
     for (int r = 0; r < n; r++) {
-      const int first = r == 0 ? 0 : n - 1, end = r == n - 1 ? 3 * n : 2 * n + 1;
+      const bool is_origin = r == 0 && holds_origin;
+      const int first = is_origin ? n
+                        : r == 0  ? 0
+                                  : n - 1,
+                end = r == n - 1 || is_origin ? 3 * n : 2 * n + 1;
       const PetscInt row = row_of(block, index[n + r]);
       PetscCall(MatSetValues(matrix_of(block), 1, &row, end - first, columns + first,
                              entries[r] + first, ADD_VALUES));

@@ -97,10 +97,10 @@ void line_jacobian(const Line *line, const LineValues *slopes, double jacobian[]
     flux[n + m] += u * slopes->f[n + m];
     for (int r = 0; r < n; r++) {
       const double corner = r != m ? 0 : r == 0 ? lift : r == k ? -lift : 0;
-      const double weak = inverse * (line->basis->derivative[r][m] + corner);
+      const double weak = line->area[m] * inverse * (line->basis->derivative[r][m] + corner);
       for (int e = n - 1; e <= n + n; e++) jacobian[r][e] += weak * flux[e];
     }
   }
-  if (line->joined[0]) add_face(line, slopes, 0, -lift * inverse, jacobian[0]);
-  if (line->joined[1]) add_face(line, slopes, 1, lift * inverse, jacobian[k]);
+  if (line->joined[0]) add_face(line, slopes, 0, -lift * inverse * line->area[0], jacobian[0]);
+  if (line->joined[1]) add_face(line, slopes, 1, lift * inverse * line->area[k], jacobian[k]);
 }

@@ -19,6 +19,7 @@ typedef struct {
   bool local_flux;
   bool joined[2]; /* the lower and the upper face; otherwise the neighbour is not read */
   double inverse_width[3];
+  double area[MAX_NODES]; /* that weighs the flux at each node of the middle cell; 1 in a plane */
   double drift[LINE_ENTRIES];
   LineValues values;
 } Line;

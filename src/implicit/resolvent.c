@@ -23,9 +23,11 @@ static PetscErrorCode weigh_nodes(const Resolvent *resolvent) {
   const int nodes = op->mesh->layout.cell_nodes;
   double *masses, total;
   PetscCall(VecGetArrayWrite(resolvent->masses, &masses));
-  for (PetscInt n = 0; n < unknowns->count; n++)
-    masses[n] = op->graph.volume[op->graph.owned[n / nodes / op->model->count]] *
-                op->mesh->metrics.node_weight[n % nodes];
+  for (PetscInt n = 0; n < unknowns->count; n += nodes) {
+    const Cell cell = mesh_cell(op->mesh, (int)(n / nodes / op->model->count));
+    for (int p = 0; p < nodes; p++) masses[n + p] = cell.volume * cell_share(op->mesh, &cell, p);
+    if (masses[n] == 0) masses[n] = masses[n + 1]; /* the origin of a radial problem */
+  }
   PetscCall(VecRestoreArrayWrite(resolvent->masses, &masses));
   PetscCall(VecMax(resolvent->masses, NULL, &total));
   return VecScale(resolvent->masses, 1 / total);

@@ -146,7 +146,8 @@ void dataset_read_grid(HdfFile *file, const char *name, Grid *grid) {
   const Table table = has_positions ? list_points(file, name, &shape)
                                     : (Table){.values = read_whole(file, name),
                                               .rows = shape.whole[0],
-                                              .columns = block_size(&shape) / shape.whole[0]};
+                                              .columns = block_size(&shape) / shape.whole[0],
+                                              .layers = shape.rank == 3 ? shape.whole[0] : 0};
   if (!file->why.text[0] && !table_to_grid(file->path, &table, grid, &file->why) && !has_positions)
     message_set(&file->why, "%s Or attach the positions as dimension scales.", file->why.text);
   free(table.values);

@@ -11,24 +11,37 @@
 #include "input/profile.h"
 #include "input/table.h"
 
-/* In 1D the averages may be a row or a column. */
-static bool has_shape_of_cells(const Mesh *mesh, size_t rows, size_t columns) {
-  const size_t nx = mesh->axis[0].cells, ny = mesh->axis[1].cells;
-  return (rows == ny && columns == nx) || (ny == 1 && rows == nx && columns == 1);
+/* In 1D the averages may be a row or a column. In 3D the layers of a table may follow each other.
+ */
+static bool has_shape_of_cells(const Mesh *mesh, size_t layers, size_t rows, size_t columns) {
+  const size_t nx = mesh->axis[0].cells, ny = mesh->axis[1].cells, nz = mesh->axis[2].cells;
+  if (layers && layers != nz) return false;
+  return (rows == ny * nz && columns == nx) ||
+         (!layers && ny * nz == 1 && rows == nx && columns == 1);
 }
 
 static bool has_shape_of_profile(const Mesh *mesh, size_t rows, size_t columns) {
   const size_t entries = (size_t)mesh->dimension + 1, least = (size_t)1 << mesh->dimension;
-  return (columns == entries && rows >= least) || (rows == entries && columns > MAX_AXES + 1);
+  return (columns == entries && rows >= least) || (rows == entries && columns > MAX_AXES);
 }
 
 static void explain_shape(const Mesh *mesh, const char *path, const Table *table, Message *why) {
   const size_t nx = mesh->axis[0].cells, ny = mesh->axis[1].cells;
-  if (table->heading_line && has_shape_of_cells(mesh, table->rows + 1, table->columns)) {
+  if (table->heading_line &&
+      has_shape_of_cells(mesh, table->layers, table->rows + 1, table->columns)) {
     message_set(why,
                 "%s:%d: this line is no number and was taken for a heading, so one row is missing. "
                 "Correct the line, or add a row.",
                 path, table->heading_line);
+    return;
+  }
+  if (mesh->dimension == 3 || table->layers) {
+    const size_t layers = table->layers ? table->layers : 1;
+    message_set(why,
+                "%s has the shape (%zu, %zu, %zu), but the mesh needs cell averages of the shape "
+                "(nz, ny, nx) = (%d, %zu, %zu), or a column for each coordinate and one for the "
+                "density. Set -cells to match.",
+                path, layers, table->rows / layers, table->columns, mesh->axis[2].cells, ny, nx);
     return;
   }
   const bool is_transposed = table->rows == nx && table->columns == ny;
@@ -52,12 +65,13 @@ static void add_other_reading(const Mesh *mesh, const Table *table, Message *why
     message_set(why, "%s If it holds cell averages: Transpose the table.", why->text);
 }
 
-/* `averages` starts at this rank's first cell. */
-static void fill_cells(const Mesh *mesh, const char *path, const double *averages, size_t pitch,
-                       double *field, Message *why) {
+/* `averages` starts at this rank's first cell, within an array with so many cells along x and y. */
+static void fill_cells(const Mesh *mesh, const char *path, const double *averages,
+                       const int extent[2], double *field, Message *why) {
   for (int n = 0; n < mesh_owned_cells(mesh) && !why->text[0]; n++) {
     const Cell cell = mesh_cell(mesh, n);
-    const double average = averages[cell.local[1] * pitch + cell.local[0]];
+    const double average =
+        averages[((size_t)cell.local[2] * extent[1] + cell.local[1]) * extent[0] + cell.local[0]];
     if (!(isfinite(average) && average >= 0))
       message_set(why, "%s gives the cell at %s the density %g, which is %s. Correct the table.",
                   path, cell_place(mesh, &cell).text, average,
@@ -70,12 +84,14 @@ static void fill_cells(const Mesh *mesh, const char *path, const double *average
 
 static void use_table(const Mesh *mesh, const char *path, const Table *table, double *field,
                       Message *why) {
-  const size_t nx = mesh->axis[0].cells;
+  const Axis *const axis = mesh->axis;
+  const size_t first =
+      ((size_t)axis[2].first * axis[1].cells + axis[1].first) * axis[0].cells + axis[0].first;
   Grid grid;
-  if (has_shape_of_cells(mesh, table->rows, table->columns))
-    fill_cells(mesh, path, table->values + mesh->axis[1].first * nx + mesh->axis[0].first, nx,
-               field, why);
-  else if (!has_shape_of_profile(mesh, table->rows, table->columns))
+  if (has_shape_of_cells(mesh, table->layers, table->rows, table->columns))
+    fill_cells(mesh, path, table->values + first, (int[]){axis[0].cells, axis[1].cells}, field,
+               why);
+  else if (table->layers || !has_shape_of_profile(mesh, table->rows, table->columns))
     explain_shape(mesh, path, table, why);
   else if (!table_to_grid(path, table, &grid, why) ||
            !profile_project(mesh, path, grid, field, why))
@@ -96,15 +112,15 @@ static PetscErrorCode read_table(const Mesh *mesh, const char *path, double *fie
 
 static void read_averages(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
   Block block = hdf_shape(file, name);
-  const bool is_matrix = block.rank == 2;
-  const int along_x = is_matrix && (mesh->axis[1].cells > 1 || block.whole[0] == 1);
+  const bool is_column = block.rank == 2 && mesh->axis[1].cells == 1 && block.whole[0] > 1;
   for (int a = 0; a < block.rank; a++) {
-    block.start[a ? 1 - along_x : along_x] = mesh->axis[a].first;
-    block.count[a ? 1 - along_x : along_x] = mesh->layout.cells[a];
+    const int slot = is_column ? a : file_axis(block.rank, a);
+    block.start[slot] = mesh->axis[a].first;
+    block.count[slot] = mesh->layout.cells[a];
   }
   double *const averages = allocate(block_size(&block), sizeof(double));
   hdf_read_array(file, name, H5T_NATIVE_DOUBLE, &block, averages);
-  fill_cells(mesh, file->path, averages, mesh->layout.cells[0], field, &file->why);
+  fill_cells(mesh, file->path, averages, mesh->layout.cells, field, &file->why);
   free(averages);
 }
 
@@ -130,15 +146,20 @@ static void compare_positions(const HdfFile *file, const char *name, const Mesh 
 
 static void read_dataset(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
   const Block block = hdf_shape(file, name);
-  const Table shape = {.rows = block.rank == 2 ? block.whole[0] : 1,
-                       .columns = block.whole[block.rank == 2]};
+  const Table shape = {.rows = block.rank == 3   ? block.whole[0] * block.whole[1]
+                               : block.rank == 2 ? block.whole[0]
+                                                 : 1,
+                       .columns = block.whole[max_int(0, block.rank - 1)],
+                       .layers = block.rank == 3 ? block.whole[0] : 0};
+  const bool has_all_axes = block.rank == 3 || mesh->axis[2].cells == 1;
   const bool has_positions = dataset_has_positions(file, name);
   Grid grid = {0};
   if (file->why.text[0]) return;
-  if (has_shape_of_cells(mesh, shape.rows, shape.columns)) {
+  if (has_all_axes && has_shape_of_cells(mesh, shape.layers, shape.rows, shape.columns)) {
     if (has_positions && is_first_rank(mesh->comm)) compare_positions(file, name, mesh);
     read_averages(file, name, mesh, field);
-  } else if (has_positions || has_shape_of_profile(mesh, shape.rows, shape.columns)) {
+  } else if (has_positions ||
+             (!shape.layers && has_shape_of_profile(mesh, shape.rows, shape.columns))) {
     dataset_read_grid(file, name, &grid);
     if (!file->why.text[0]) profile_project(mesh, file->path, grid, field, &file->why);
   } else {
@@ -150,8 +171,9 @@ static void read_foreign_axis(HdfFile *file, const Mesh *mesh, int a, int degree
                               ForeignMesh *foreign) {
   const bool exists = a < mesh->dimension;
   size_t count = 2;
-  double *const x = exists ? hdf_read_list(file, a ? "y" : "x", H5T_NATIVE_DOUBLE, &count)
-                           : allocate(count, sizeof(double));
+  double *const x = exists
+                        ? hdf_read_list(file, (char[]){AXIS_NAMES[a], 0}, H5T_NATIVE_DOUBLE, &count)
+                        : allocate(count, sizeof(double));
   if (!exists) x[1] = 1;
   const int cells = exists ? (int)(count / (degree + 1)) : 1;
   for (int i = 1; i <= cells; i++) x[i] = x[i < cells ? (size_t)i * (degree + 1) : count - 1];
@@ -163,7 +185,7 @@ static void read_foreign_axis(HdfFile *file, const Mesh *mesh, int a, int degree
   if (!file->why.text[0] && overhang > 1e-13 * axis->length)
     message_set(&file->why,
                 "%s covers [%g, %g] along %c, so mass would be lost outside -domain. Widen that.",
-                file->path, x[0], x[cells], "xy"[a]);
+                file->path, x[0], x[cells], AXIS_NAMES[a]);
 }
 
 static void project_snapshot(HdfFile *file, const char *name, const Limiter *limiter,

@@ -13,7 +13,8 @@ enum { VERSION_AT = sizeof MAGIC - 1, LENGTH_AT = VERSION_AT + 2 };
 typedef struct {
   hid_t type;
   bool is_fortran;
-  size_t shape[2];
+  int rank;
+  size_t shape[MAX_AXES];
 } Header;
 
 bool is_npy(const Text *bytes) {
@@ -45,12 +46,12 @@ static hid_t number_type(const char *description) {
 }
 
 /* "(n,)" is one column. */
-static bool read_shape(const char *at, size_t shape[2]) {
-  shape[0] = shape[1] = 1;
+static bool read_shape(const char *at, Header *header) {
+  for (int a = 0; a < MAX_AXES; a++) header->shape[a] = 1;
   if (*at++ != '(') return false;
-  for (int a = 0; a < 2 && *at >= '0' && *at <= '9'; a++) {
+  while (header->rank < MAX_AXES && *at >= '0' && *at <= '9') {
     char *end;
-    shape[a] = strtoull(at, &end, 10);
+    header->shape[header->rank++] = strtoull(at, &end, 10);
     at = end + strspn(end, "L, ");
   }
   return *at == ')';
@@ -58,8 +59,8 @@ static bool read_shape(const char *at, size_t shape[2]) {
 
 static bool read_header(const char *name, const char *dictionary, Header *header, Message *why) {
   header->is_fortran = starts_with(entry_of(dictionary, "fortran_order"), "True");
-  if (!read_shape(entry_of(dictionary, "shape"), header->shape))
-    return REFUSE(why, "%s holds no array of one or two dimensions. Save one with numpy.save.",
+  if (!read_shape(entry_of(dictionary, "shape"), header))
+    return REFUSE(why, "%s holds no array of one to three dimensions. Save one with numpy.save.",
                   name);
   header->type = number_type(entry_of(dictionary, "descr"));
   return header->type >= 0 ||
@@ -68,17 +69,25 @@ static bool read_header(const char *name, const char *dictionary, Header *header
 
 static bool read_data(const char *name, const Header *header, const char *data, size_t bytes,
                       Table *table, Message *why) {
-  const size_t rows = header->shape[0], columns = header->shape[1];
-  if (!rows || !columns)
+  const size_t *const shape = header->shape;
+  if (!shape[0] || !shape[1] || !shape[2])
     return REFUSE(why, "%s holds no numbers. Check that it is the right file.", name);
-  if ((double)rows * (double)columns * (double)H5Tget_size(header->type) != (double)bytes)
+  if ((double)shape[0] * (double)shape[1] * (double)shape[2] * (double)H5Tget_size(header->type) !=
+      (double)bytes)
     return REFUSE(why, "%s is truncated or holds several arrays. Save it again.", name);
+  const bool has_layers = header->rank == 3;
+  const size_t rows = shape[0] * (has_layers ? shape[1] : 1), columns = shape[has_layers ? 2 : 1];
   double *const stored = memcpy(allocate(rows * columns, sizeof(double)), data, bytes);
   H5Tconvert(header->type, H5T_NATIVE_DOUBLE, rows * columns, stored, NULL, H5P_DEFAULT);
-  *table =
-      (Table){.values = allocate(rows * columns, sizeof(double)), .rows = rows, .columns = columns};
+  *table = (Table){.values = allocate(rows * columns, sizeof(double)),
+                   .rows = rows,
+                   .columns = columns,
+                   .layers = has_layers ? shape[0] : 0};
   for (size_t n = 0; n < rows * columns; n++)
-    table->values[header->is_fortran ? n % rows * columns + n / rows : n] = stored[n];
+    table->values[header->is_fortran
+                      ? (n % shape[0] * shape[1] + n / shape[0] % shape[1]) * shape[2] +
+                            n / shape[0] / shape[1]
+                      : n] = stored[n];
   free(stored);
   return true;
 }

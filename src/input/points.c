@@ -110,15 +110,16 @@ static bool fill_values(const Points *points, const Grid *grid, Message *why) {
 }
 
 bool table_to_grid(const char *name, const Table *table, Grid *grid, Message *why) {
-  const bool is_by_columns = table->columns > MAX_AXES + 1;
+  /* A grid in 3D has at least eight points. */
+  const bool is_by_columns = table->columns > MAX_AXES + (table->rows >= 1 << MAX_AXES);
   const size_t entries = is_by_columns ? table->rows : table->columns;
   *grid = (Grid){0};
-  if (entries < 2 || entries > MAX_AXES + 1)
-    return REFUSE(
-        why,
-        "%s has %zu rows of %zu values. Give two columns, x and the value, or three for x, y "
-        "and the value.",
-        name, table->rows, table->columns);
+  if (table->layers || entries < 2 || entries > MAX_AXES + 1)
+    return REFUSE(why,
+                  "%s has %zu rows of %zu values. Give two columns, x and the value, or one more "
+                  "for each of y "
+                  "and z.",
+                  name, table->rows, table->columns);
   if (table->has_late_x && !is_by_columns)
     return REFUSE(why,
                   "%s:%d: the heading has x in a later column, but x has to come first and the "

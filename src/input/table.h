@@ -6,6 +6,7 @@
 typedef struct {
   double *values; /* row by row; the caller frees them */
   size_t rows, columns;
+  size_t layers; /* of an array of three dimensions, which all count among the rows; otherwise 0 */
   int heading_line; /* of the last heading if it is as wide as a row, and so may be one; or 0 */
   bool has_late_x;  /* that heading has a column x after y, or after the values */
 } Table;

@@ -1,5 +1,5 @@
 /* Three ways, cheapest first:
- *  - a smooth cell: two tensor Gauss rules that agree;
+ *  - a smooth cell: two tensor Gauss rules that agree, in 3D also on its halves and their halves;
  *  - otherwise nested one-dimensional integrals, cut at the features and bisected where needed;
  *  - at the origin and at poles, shells of halving size, whose tail is a geometric series. */
 #include "mesh/cubature.h"
@@ -7,12 +7,15 @@
 #include "base/memory.h"
 #include "formula/features.h"
 #include "formula/uncertainty.h"
+#include "mesh/tensor_rule.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_PANELS = 2 * MAX_CUTS, MAX_TENSOR_POINTS = 2 * MAX_GAUSS_POINTS * MAX_GAUSS_POINTS };
+enum { MAX_PANELS = 2 * MAX_CUTS };
 static const double TOLERANCE = 1e-13;
+/* Three nested integrals cost the cube of one, so they have shorter rules and this tolerance. */
+static const double THRICE_NESTED_TOLERANCE = 1e-6;
 /* A panel is not bisected below this part of its region, where rounding blurs the coordinates. */
 static const double NARROWEST_PANEL = 1e-10;
 /* An estimated error above this part of an integral means that the rule has given up. */
@@ -22,7 +25,7 @@ static const double SLOWEST_DECAY = 0.995;
 
 typedef struct {
   double lower, upper, error;
-  double moments[MAX_CELL_NODES];
+  double *moments;
 } Panel;
 
 struct Cubature {
@@ -34,11 +37,18 @@ struct Cubature {
   double noise;         /* its value in the cell: smaller errors are not pursued */
   bool singular_origin, gave_up;
   Basis basis;
-  GaussRule tensor_rule[2], panel_rule[2]; /* each a coarse and a fine one */
-  double weighted_basis[2][MAX_GAUSS_POINTS][MAX_NODES];
+  TensorRule cell_rule[2], piece_rule[2]; /* each a coarse and a fine one */
+  GaussRule panel_rule[2];
   Panel panels[MAX_AXES][MAX_PANELS];
   const Box *cell;
 };
+
+/* Of an integral over the axes up to this one. */
+static int moment_count(const Cubature *cubature, int axis) {
+  int count = 1;
+  for (int a = 0; a <= axis; a++) count *= cubature->basis.count;
+  return count;
+}
 
 Cubature *cubature_create(Pool *pool, Expr formula, int dimension, int degree, double scale,
                           bool singular_origin) {
@@ -48,19 +58,20 @@ Cubature *cubature_create(Pool *pool, Expr formula, int dimension, int degree, d
   if (uncertainty != EXPR_ZERO) cubature->uncertainty = program_create(pool, 1, &uncertainty);
   cubature->features = features_create(pool, formula, dimension);
   cubature->dimension = dimension;
-  cubature->cell_nodes = dimension == 1 ? degree + 1 : (degree + 1) * (degree + 1);
   cubature_set_accuracy(cubature, scale, TOLERANCE);
   cubature->singular_origin = singular_origin;
   cubature->basis = basis_create(degree);
+  cubature->cell_nodes = moment_count(cubature, dimension - 1);
   for (int fine = 0; fine < 2; fine++) {
-    const GaussRule rule = gauss_rule(4 + degree / 2 + fine);
-    cubature->tensor_rule[fine] = rule;
-    cubature->panel_rule[fine] = gauss_rule(9 + degree / 2 + 3 * fine);
-    for (int i = 0; i < rule.count; i++) {
-      double *const row = cubature->weighted_basis[fine][i];
-      basis_evaluate(&cubature->basis, rule.node[i], row);
-      for (int s = 0; s <= degree; s++) row[s] *= rule.weight[i];
-    }
+    const int few = 4 + degree / 2 + fine, many = 9 + degree / 2 + 3 * fine;
+    cubature->cell_rule[fine] = tensor_rule_create(dimension, degree, few);
+    if (dimension == 3) cubature->piece_rule[fine] = tensor_rule_create(dimension, degree, many);
+    cubature->panel_rule[fine] = gauss_rule(dimension == 3 ? few : many);
+  }
+  for (int a = 0; a < dimension; a++) {
+    const size_t count = moment_count(cubature, a);
+    double *const moments = allocate(MAX_PANELS * count, sizeof(double));
+    for (int n = 0; n < MAX_PANELS; n++) cubature->panels[a][n].moments = moments + n * count;
   }
   return cubature;
 }
@@ -69,6 +80,11 @@ void cubature_destroy(Cubature *cubature) {
   program_destroy(cubature->program);
   program_destroy(cubature->uncertainty);
   features_destroy(&cubature->features);
+  for (int fine = 0; fine < 2; fine++) {
+    tensor_rule_destroy(&cubature->cell_rule[fine]);
+    tensor_rule_destroy(&cubature->piece_rule[fine]);
+  }
+  for (int a = 0; a < MAX_AXES; a++) free(cubature->panels[a][0].moments);
   free(cubature);
 }
 
@@ -112,87 +128,78 @@ static double cell_measure(const Cubature *cubature, int last_axis) {
   return measure;
 }
 
-static void apply_tensor_rule(const Cubature *cubature, int fine, double moments[]) {
-  const Box *const cell = cubature->cell;
-  const GaussRule *const rule = &cubature->tensor_rule[fine];
-  const bool flat = cubature->dimension == 1;
-  const int n = rule->count, lines = flat ? 1 : n, nodes = cubature->basis.count;
-  double x[MAX_AXES][MAX_TENSOR_POINTS], values[MAX_TENSOR_POINTS];
-  for (int j = 0; j < lines; j++)
-    for (int i = 0; i < n; i++) {
-      x[0][j * n + i] = cell->lower[0] + (cell->upper[0] - cell->lower[0]) * rule->node[i];
-      x[1][j * n + i] = cell->lower[1] + (cell->upper[1] - cell->lower[1]) * rule->node[j];
-    }
-  program_run(cubature->program, (size_t)lines * n, (const double *[VAR_COUNT]){x[0], x[1]},
-              (double *[]){values});
-  const double volume = cell_measure(cubature, cubature->dimension - 1);
-  memset(moments, 0, cubature->cell_nodes * sizeof *moments);
-  for (int j = 0; j < lines; j++)
-    for (int r = 0; r < nodes; r++) {
-      double line = 0;
-      for (int i = 0; i < n; i++) line += values[j * n + i] * cubature->weighted_basis[fine][i][r];
-      for (int s = 0; s < (flat ? 1 : nodes); s++)
-        moments[s * nodes + r] += volume * line * (flat ? 1 : cubature->weighted_basis[fine][j][s]);
-    }
-}
-
-static bool tensor_rules_agree(const Cubature *cubature, double moments[]) {
+static bool tensor_rules_agree(const Cubature *cubature, const TensorRule rules[2],
+                               const Box *region, double moments[]) {
   double coarse[MAX_CELL_NODES];
-  apply_tensor_rule(cubature, 0, coarse);
-  apply_tensor_rule(cubature, 1, moments);
+  tensor_rule_apply(&rules[0], cubature->program, cubature->cell, region, coarse);
+  tensor_rule_apply(&rules[1], cubature->program, cubature->cell, region, moments);
   const double size = norm(cubature->cell_nodes, moments) +
                       cubature->scale * cell_measure(cubature, cubature->dimension - 1);
   const double noise = cubature->noise * cell_measure(cubature, cubature->dimension - 1);
   return distance(cubature->cell_nodes, coarse, moments) <= 10 * cubature->tolerance * size + noise;
 }
 
-static int moment_count(const Cubature *cubature, int axis) {
-  return axis == 0 ? cubature->basis.count : cubature->cell_nodes;
+/* Along x, through the lower corner of the region. */
+static void apply_line_rule(const Cubature *cubature, const Box *region, const GaussRule *rule,
+                            const Panel *panel, double moments[]) {
+  const int nodes = cubature->basis.count;
+  const double width = panel->upper - panel->lower, origin = cubature->cell->lower[0];
+  const double inverse_width = 1 / (cubature->cell->upper[0] - origin);
+  double x[MAX_AXES][MAX_GAUSS_POINTS], values[MAX_GAUSS_POINTS], sums[MAX_NODES] = {0};
+  for (int i = 0; i < MAX_GAUSS_POINTS; i++) {
+    x[0][i] = panel->lower + width * rule->node[i];
+    x[1][i] = region->lower[1];
+    x[2][i] = region->lower[2];
+  }
+  program_run(cubature->program, rule->count, (const double *[VAR_COUNT]){x[0], x[1], x[2]},
+              (double *[]){values});
+  for (int i = 0; i < rule->count; i++) {
+    double basis[MAX_NODES];
+    basis_evaluate(&cubature->basis, (x[0][i] - origin) * inverse_width, basis);
+    add_scaled(nodes, width * rule->weight[i] * values[i], basis, sums);
+  }
+  for (int s = 0; s < nodes; s++) moments[s] = sums[s];
 }
 
-// NOLINTBEGIN(misc-no-recursion): one level per axis
-static void add_nested(Cubature *cubature, const Box *region, int axis, double y, double sum[]);
+// NOLINTBEGIN(misc-no-recursion): one level per axis, and a few bisections
+static void add_nested(Cubature *cubature, const Box *region, int axis, double sum[]);
 
-static void apply_panel_rule(Cubature *cubature, const Box *region, int axis, double y,
-                             const GaussRule *rule, const Panel *panel, double moments[]) {
-  const int nodes = cubature->basis.count;
+/* The region of a nested integral is flat along the axes after `axis`. */
+static void apply_panel_rule(Cubature *cubature, const Box *region, int axis, const GaussRule *rule,
+                             const Panel *panel, double moments[]) {
+  if (axis == 0) {
+    apply_line_rule(cubature, region, rule, panel, moments);
+    return;
+  }
+  const int inner = moment_count(cubature, axis - 1);
   const double width = panel->upper - panel->lower, origin = cubature->cell->lower[axis];
   const double inverse_width = 1 / (cubature->cell->upper[axis] - origin);
-  double x[MAX_AXES][MAX_GAUSS_POINTS] = {{0}}, values[MAX_GAUSS_POINTS], basis[MAX_NODES];
-  for (int i = 0; i < rule->count; i++) {
-    x[0][i] = panel->lower + width * rule->node[i];
-    x[1][i] = y;
-  }
-  if (axis == 0)
-    program_run(cubature->program, rule->count, (const double *[VAR_COUNT]){x[0], x[1]},
-                (double *[]){values});
   memset(moments, 0, moment_count(cubature, axis) * sizeof *moments);
   for (int i = 0; i < rule->count; i++) {
-    const double weight = width * rule->weight[i];
-    basis_evaluate(&cubature->basis, (x[0][i] - origin) * inverse_width, basis);
-    if (axis == 0) {
-      add_scaled(nodes, weight * values[i], basis, moments);
-      continue;
-    }
-    double line[MAX_NODES] = {0};
-    add_nested(cubature, region, axis - 1, x[0][i], line);
-    for (int s = 0; s < nodes; s++)
-      add_scaled(nodes, weight * basis[s], line, moments + (size_t)s * nodes);
+    double slice_moments[MAX_CELL_LINES], basis[MAX_NODES];
+    Box slice = *region;
+    slice.lower[axis] = slice.upper[axis] = panel->lower + width * rule->node[i];
+    memset(slice_moments, 0, inner * sizeof *slice_moments);
+    add_nested(cubature, &slice, axis - 1, slice_moments);
+    basis_evaluate(&cubature->basis, (slice.lower[axis] - origin) * inverse_width, basis);
+    for (int s = 0; s < cubature->basis.count; s++)
+      add_scaled(inner, width * rule->weight[i] * basis[s], slice_moments,
+                 moments + (size_t)s * inner);
   }
 }
 
-static void measure_panel(Cubature *cubature, const Box *region, int axis, double y, double lower,
+static void measure_panel(Cubature *cubature, const Box *region, int axis, double lower,
                           double upper, Panel *panel) {
   double coarse[MAX_CELL_NODES];
   panel->lower = lower;
   panel->upper = upper;
-  apply_panel_rule(cubature, region, axis, y, &cubature->panel_rule[0], panel, coarse);
-  apply_panel_rule(cubature, region, axis, y, &cubature->panel_rule[1], panel, panel->moments);
+  apply_panel_rule(cubature, region, axis, &cubature->panel_rule[0], panel, coarse);
+  apply_panel_rule(cubature, region, axis, &cubature->panel_rule[1], panel, panel->moments);
   panel->error = distance(moment_count(cubature, axis), coarse, panel->moments);
 }
 
 /* Adds the integral between a pole and another point, in shells that stop short of rounding. */
-static void add_from_pole(Cubature *cubature, const Box *region, int axis, double y, double pole,
+static void add_from_pole(Cubature *cubature, const Box *region, int axis, double pole,
                           double other, double sum[]) {
   enum { SHELLS = 16 };
   const int moments = moment_count(cubature, axis);
@@ -200,7 +207,7 @@ static void add_from_pole(Cubature *cubature, const Box *region, int axis, doubl
   for (int level = 0; level < SHELLS; level++) {
     const double far = pole + ldexp(other - pole, -level), near = (pole + far) / 2;
     const Panel panel = {.lower = fmin(near, far), .upper = fmax(near, far)};
-    apply_panel_rule(cubature, region, axis, y, &cubature->panel_rule[1], &panel, shell);
+    apply_panel_rule(cubature, region, axis, &cubature->panel_rule[1], &panel, shell);
     add_scaled(moments, 1, shell, sum);
     ratio = size > 0 ? norm(moments, shell) / size : 0;
     size = norm(moments, shell);
@@ -209,29 +216,29 @@ static void add_from_pole(Cubature *cubature, const Box *region, int axis, doubl
 }
 
 /* Adds the parts next to poles, and makes panels of the rest. Returns their number. */
-static int start_panels(Cubature *cubature, const Box *region, int axis, double y, double sum[]) {
-  Box flat = *region;
-  for (int a = axis + 1; a < cubature->dimension; a++) flat.lower[a] = flat.upper[a] = y;
+static int start_panels(Cubature *cubature, const Box *region, int axis, double sum[]) {
   Cuts cuts;
-  features_cut(&cubature->features, &flat, axis, &cuts);
+  features_cut(&cubature->features, region, axis, &cuts);
   int count = 0;
   for (const Cut *cut = cuts.cut; cut + 1 < cuts.cut + cuts.count; cut++) {
     const double quarter = (cut[1].at - cut[0].at) / 4;
     const double lower = cut[0].at + cut[0].is_pole * quarter;
     const double upper = cut[1].at - cut[1].is_pole * quarter;
-    if (cut[0].is_pole) add_from_pole(cubature, region, axis, y, cut[0].at, lower, sum);
-    if (cut[1].is_pole) add_from_pole(cubature, region, axis, y, cut[1].at, upper, sum);
-    measure_panel(cubature, region, axis, y, lower, upper, &cubature->panels[axis][count++]);
+    if (cut[0].is_pole) add_from_pole(cubature, region, axis, cut[0].at, lower, sum);
+    if (cut[1].is_pole) add_from_pole(cubature, region, axis, cut[1].at, upper, sum);
+    measure_panel(cubature, region, axis, lower, upper, &cubature->panels[axis][count++]);
   }
   return count;
 }
 
-/* Adds the integral over the axes up to `axis`, at height y, bisecting the worst panel first. */
-static void add_nested(Cubature *cubature, const Box *region, int axis, double y, double sum[]) {
+/* Adds the integral over the axes up to `axis`, bisecting the worst panel first. */
+static void add_nested(Cubature *cubature, const Box *region, int axis, double sum[]) {
   const int moments = moment_count(cubature, axis);
   const double narrowest = NARROWEST_PANEL * (region->upper[axis] - region->lower[axis]);
+  const double tolerance =
+      fmax(cubature->tolerance, cubature->dimension == 3 ? THRICE_NESTED_TOLERANCE : 0);
   Panel *const panels = cubature->panels[axis];
-  int count = start_panels(cubature, region, axis, y, sum);
+  int count = start_panels(cubature, region, axis, sum);
   while (count > 0) {
     double size = cubature->scale * cell_measure(cubature, axis), error = 0;
     Panel *worst = panels;
@@ -242,15 +249,38 @@ static void add_nested(Cubature *cubature, const Box *region, int axis, double y
     }
     const double lower = worst->lower, upper = worst->upper, middle = (lower + upper) / 2;
     const double noise = cubature->noise * cell_measure(cubature, axis);
-    if (!(worst->error > cubature->tolerance * size + noise)) break;
+    if (!(worst->error > tolerance * size + noise)) break;
     if (count == MAX_PANELS || upper - lower < narrowest) {
       cubature->gave_up |= error > POOR_ERROR * size;
       break;
     }
-    measure_panel(cubature, region, axis, y, lower, middle, worst);
-    measure_panel(cubature, region, axis, y, middle, upper, &panels[count++]);
+    measure_panel(cubature, region, axis, lower, middle, worst);
+    measure_panel(cubature, region, axis, middle, upper, &panels[count++]);
   }
   for (int n = 0; n < count; n++) add_scaled(moments, 1, panels[n].moments, sum);
+}
+
+/* In 3D a smooth region is far cheaper in a few halves, each with a long tensor rule. */
+static void add_region(Cubature *cubature, const Box *region, int bisections, double sum[]) {
+  enum { MOST_BISECTIONS = 6 };
+  const unsigned found = cubature->dimension == 3 ? features_in(&cubature->features, region) : 0;
+  if (cubature->dimension < 3 || (found & FEATURE_SWITCH) || bisections > MOST_BISECTIONS) {
+    add_nested(cubature, region, cubature->dimension - 1, sum);
+    return;
+  }
+  double moments[MAX_CELL_NODES];
+  if (!found && tensor_rules_agree(cubature, cubature->piece_rule, region, moments)) {
+    add_scaled(cubature->cell_nodes, 1, moments, sum);
+    return;
+  }
+  int longest = 0;
+  for (int a = 1; a < MAX_AXES; a++)
+    if (region->upper[a] - region->lower[a] > region->upper[longest] - region->lower[longest])
+      longest = a;
+  Box halves[2] = {*region, *region};
+  halves[0].upper[longest] = halves[1].lower[longest] =
+      (region->lower[longest] + region->upper[longest]) / 2;
+  for (int side = 0; side < 2; side++) add_region(cubature, &halves[side], bisections + 1, sum);
 }
 // NOLINTEND(misc-no-recursion)
 
@@ -270,7 +300,7 @@ static void add_shell(Cubature *cubature, double size, double sum[]) {
       is_outer |= n == 0 || n == 3;
       is_empty |= ends[n] == ends[n + 1];
     }
-    if (is_outer && !is_empty) add_nested(cubature, &region, cubature->dimension - 1, 0, sum);
+    if (is_outer && !is_empty) add_region(cubature, &region, 0, sum);
   }
 }
 
@@ -313,11 +343,12 @@ bool cubature_moments(Cubature *cubature, const Box *cell, double moments[]) {
   const unsigned found = features_near(&cubature->features, cell);
   const bool is_cut =
       (found & FEATURE_SWITCH) || switches_touch(&cubature->features.switches, cell);
-  if (!holds_origin && !found && tensor_rules_agree(cubature, moments)) return is_cut;
+  if (!holds_origin && !found && tensor_rules_agree(cubature, cubature->cell_rule, cell, moments))
+    return is_cut;
   memset(moments, 0, cubature->cell_nodes * sizeof *moments);
   if (holds_origin)
     add_shells(cubature, moments);
   else
-    add_nested(cubature, cell, cubature->dimension - 1, 0, moments);
+    add_region(cubature, cell, 0, moments);
   return is_cut;
 }

@@ -34,7 +34,7 @@ PetscErrorCode forest_create(MPI_Comm comm, size_t root_count, size_t leaf_count
 static PetscErrorCode connect(const Mesh *mesh, int axis, int fields, const Address addresses[],
                               PetscSF *forest) {
   const Layout *const layout = &mesh->layout;
-  const int across = layout->cells[1 - axis];
+  const int across = mesh_layer_cells(mesh, axis);
   DMDALocalInfo info;
   PetscInt *leaves;
   PetscSFNode *roots;
@@ -43,15 +43,15 @@ static PetscErrorCode connect(const Mesh *mesh, int axis, int fields, const Addr
   PetscCall(PetscMalloc1((size_t)2 * across * layout->cell_nodes * fields, &leaves));
   PetscCall(PetscMalloc1((size_t)2 * across * layout->cell_nodes * fields, &roots));
   for (int n = 0; n < 2 * across; n++) {
-    int at[MAX_AXES];
-    at[axis] = n < across ? -1 : layout->cells[axis];
-    at[1 - axis] = n % across;
+    const Cell ghost =
+        mesh_layer_cell(mesh, axis, n < across ? -1 : layout->cells[axis], n % across);
+    const int *const at = ghost.local;
     if (!mesh->axis[axis].periodic && axis_is_beyond(&mesh->axis[axis], at[axis])) continue;
-    const Address *const owner =
-        &addresses[(info.ys + at[1] - info.gys) * info.gxm + info.xs + at[0] - info.gxs];
+    const PetscInt row = (info.zs + at[2] - info.gzs) * info.gym + info.ys + at[1] - info.gys;
+    const Address *const owner = &addresses[row * info.gxm + info.xs + at[0] - info.gxs];
     for (int field = 0; field < fields; field++)
       for (int p = 0; p < layout->cell_nodes; p++, count++) {
-        leaves[count] = (PetscInt)(field * layout->size + layout_index(layout, at[0], at[1], p));
+        leaves[count] = (PetscInt)(field * layout->size + ghost.index) + p * layout->lanes;
         roots[count].rank = (int)owner->rank;
         roots[count].index =
             (PetscInt)(field * owner->field_size + owner->index) + p * layout->lanes;

@@ -49,53 +49,83 @@ static PetscErrorCode axis_create(Pool *pool, const AxisSettings *settings, int 
 }
 
 static PetscErrorCode decompose(Mesh *mesh) {
-  const Axis *const x = &mesh->axis[0], *const y = &mesh->axis[1];
+  const Axis *const x = &mesh->axis[0], *const y = &mesh->axis[1], *const z = &mesh->axis[2];
   const DMBoundaryType ends[2] = {DM_BOUNDARY_NONE, DM_BOUNDARY_PERIODIC};
   PetscCall(DMDACreate(mesh->comm, &mesh->cells));
   PetscCall(DMSetDimension(mesh->cells, mesh->dimension));
-  PetscCall(DMDASetSizes(mesh->cells, x->cells, y->cells, 1));
-  PetscCall(DMDASetNumProcs(mesh->cells, x->ranks, y->ranks, 1));
-  PetscCall(DMDASetBoundaryType(mesh->cells, ends[x->periodic], ends[y->periodic], ends[0]));
+  PetscCall(DMDASetSizes(mesh->cells, x->cells, y->cells, z->cells));
+  PetscCall(DMDASetNumProcs(mesh->cells, x->ranks, y->ranks, z->ranks));
+  PetscCall(
+      DMDASetBoundaryType(mesh->cells, ends[x->periodic], ends[y->periodic], ends[z->periodic]));
   PetscCall(DMDASetDof(mesh->cells, 1));
   PetscCall(DMDASetStencilType(mesh->cells, DMDA_STENCIL_STAR));
   PetscCall(DMDASetStencilWidth(mesh->cells, 1));
   PetscCall(DMSetUp(mesh->cells));
 
   PetscInt first[MAX_AXES], count[MAX_AXES];
-  PetscCall(DMDAGetCorners(mesh->cells, &first[0], &first[1], NULL, &count[0], &count[1], NULL));
-  for (int axis = 0; axis < MAX_AXES; axis++) mesh->axis[axis].first = (int)first[axis];
-  mesh->layout = layout_create(mesh->dimension, mesh->degree, (int[]){(int)count[0], (int)count[1]},
-                               isa_lanes(mesh->isa));
+  int cells[MAX_AXES];
+  PetscCall(DMDAGetCorners(mesh->cells, &first[0], &first[1], &first[2], &count[0], &count[1],
+                           &count[2]));
+  for (int a = 0; a < MAX_AXES; a++) {
+    mesh->axis[a].first = (int)first[a];
+    cells[a] = (int)count[a];
+  }
+  mesh->layout = layout_create(mesh->dimension, mesh->degree, cells, isa_lanes(mesh->isa));
   return PETSC_SUCCESS;
+}
+
+static void measure_widths(Mesh *mesh, int a) {
+  const Layout *const layout = &mesh->layout;
+  const Axis *const axis = &mesh->axis[a];
+  Metrics *const metrics = &mesh->metrics;
+  /* The sweep reads one vector past the last block. */
+  const int count = a ? layout->rows : layout->slots + MAX_LANES;
+  metrics->width[a] = allocate(count, sizeof(double));
+  metrics->inverse_width[a] = allocate(count, sizeof(double));
+  for (int n = 0; n < count; n++) {
+    const int local = a ? layout_row_index(layout, n - layout->ghost_rows, a) : n - 1;
+    metrics->width[a][n] = axis_width(axis, axis_global_cell(axis, local));
+    metrics->inverse_width[a][n] = 1 / metrics->width[a][n];
+  }
 }
 
 static void measure_cells(Mesh *mesh) {
   const Layout *const layout = &mesh->layout;
   Metrics *const metrics = &mesh->metrics;
-  const int entries[MAX_AXES] = {layout->slots, layout->rows};
-  const int ghosts[MAX_AXES] = {1, layout->ghost_rows};
-  for (int a = 0; a < MAX_AXES; a++) {
-    /* The sweep reads one vector past the last block. */
-    const int count = entries[a] + MAX_LANES;
-    metrics->width[a] = allocate(count, sizeof(double));
-    metrics->inverse_width[a] = allocate(count, sizeof(double));
-    for (int n = 0; n < count; n++) {
-      const Axis *const axis = &mesh->axis[a];
-      metrics->width[a][n] = axis_width(axis, axis_global_cell(axis, n - ghosts[a]));
-      metrics->inverse_width[a][n] = 1 / metrics->width[a][n];
-    }
-  }
+  for (int a = 0; a < MAX_AXES; a++) measure_widths(mesh, a);
+  metrics->section = allocate(layout->rows, sizeof(double));
+  for (int n = 0; n < layout->rows; n++)
+    metrics->section[n] = metrics->width[1][n] * metrics->width[2][n];
   metrics->owned_width = allocate(layout->slots, sizeof(double));
   for (int slot = 1; slot <= layout->cells[0]; slot++)
     metrics->owned_width[slot] = metrics->width[0][slot];
-  for (int p = 0; p < layout->cell_nodes; p++)
-    metrics->node_weight[p] = mesh->axis[0].basis.weight[p % layout->nodes[0]] *
-                              mesh->axis[1].basis.weight[p / layout->nodes[0]];
+  for (int p = 0; p < layout->cell_nodes; p++) {
+    metrics->node_weight[p] = 1;
+    for (int a = 0; a < mesh->dimension; a++)
+      metrics->node_weight[p] *= mesh->axis[a].basis.weight[layout_node_along(layout, p, a)];
+  }
+}
+
+static void measure_shells(Mesh *mesh) {
+  const Layout *const layout = &mesh->layout;
+  double(*const ends)[2] = allocate(layout->slots, sizeof *ends);
+  for (int slot = 0; slot < layout->slots; slot++) {
+    const Cell cell = mesh_cell_at(mesh, slot - 1, 0);
+    ends[slot][0] = cell.lower[0];
+    ends[slot][1] = cell.upper[0];
+    if (mesh->metrics.owned_width[slot] > 0) mesh->metrics.owned_width[slot] = cell.volume;
+  }
+  mesh->metrics.shells =
+      shells_create(mesh->radial, &mesh->axis[0].basis, layout, (const double(*)[2])ends);
+  free(ends);
 }
 
 PetscErrorCode mesh_create(MPI_Comm comm, const MeshSettings *settings, Pool *pool, Mesh *mesh) {
-  *mesh = (Mesh){
-      .comm = comm, .dimension = settings->dimension, .degree = settings->degree, .isa = pool->isa};
+  *mesh = (Mesh){.comm = comm,
+                 .dimension = settings->dimension,
+                 .degree = settings->degree,
+                 .radial = settings->radial,
+                 .isa = pool->isa};
   int size, ranks[MAX_AXES];
   Message why;
   PetscCallMPI(MPI_Comm_size(comm, &size));
@@ -105,11 +135,12 @@ PetscErrorCode mesh_create(MPI_Comm comm, const MeshSettings *settings, Pool *po
   for (int a = 0; a < MAX_AXES; a++) {
     const bool exists = a < settings->dimension;
     PetscCall(axis_create(pool, exists ? &settings->axis[a] : &flat, exists ? settings->degree : 0,
-                          "xy"[a], &mesh -> axis[a]));
+                          AXIS_NAMES[a], &mesh->axis[a]));
     mesh->axis[a].ranks = ranks[a];
   }
   PetscCall(decompose(mesh));
   measure_cells(mesh);
+  if (mesh->radial) measure_shells(mesh);
   return PETSC_SUCCESS;
 }
 
@@ -119,6 +150,8 @@ PetscErrorCode mesh_destroy(Mesh *mesh) {
     free(mesh->metrics.width[a]);
     free(mesh->metrics.inverse_width[a]);
   }
+  shells_destroy(mesh->metrics.shells);
+  free(mesh->metrics.section);
   free(mesh->metrics.owned_width);
   return DMDestroy(&mesh->cells);
 }

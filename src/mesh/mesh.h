@@ -3,7 +3,7 @@
 #include "base/failure.h"
 #include "formula/expression.h"
 #include "mesh/basis.h"
-#include "mesh/layout.h"
+#include "mesh/shells.h"
 
 #include <petscdmda.h>
 
@@ -17,6 +17,7 @@ typedef struct {
 
 typedef struct {
   int dimension, degree;
+  int radial; /* the dimension of the space in which x is the radius, or 0 */
   AxisSettings axis[MAX_AXES];
 } MeshSettings;
 
@@ -33,7 +34,7 @@ typedef struct {
 typedef struct {
   MPI_Comm comm;
   DM cells;
-  int dimension, degree;
+  int dimension, degree, radial;
   Isa isa;
   Axis axis[MAX_AXES];
   Layout layout;
@@ -53,14 +54,20 @@ int axis_global_cell(const Axis *axis, int i);
 /* Whether local cell i lies beyond the ends of the axis, periodic or not. */
 bool axis_is_beyond(const Axis *axis, int i);
 
+/* Of the space that the problem stands for, which is more than 1 if it is radial. */
+int mesh_space_dimension(const Mesh *mesh);
+double mesh_volume(const Mesh *mesh);
+bool mesh_is_uniform(const Mesh *mesh);
 double mesh_smallest_width(const Mesh *mesh);
 int mesh_rank_count(const Mesh *mesh);
+int64_t mesh_cell_count(const Mesh *mesh);
 int64_t mesh_node_count(const Mesh *mesh);
 /* Zeroed; release with free. */
 double *mesh_create_fields(const Mesh *mesh, int count);
 
 typedef struct {
   int local[MAX_AXES], global[MAX_AXES];
+  int row;
   size_t index; /* of node 0 in a field; node p is at index + p * lanes */
   double lower[MAX_AXES], upper[MAX_AXES], volume;
 } Cell;
@@ -69,11 +76,18 @@ int mesh_owned_cells(const Mesh *mesh);
 /* Owned cell n, counted with x fastest. */
 Cell mesh_cell(const Mesh *mesh, int n);
 /* The cell with these local indices, which may be a ghost. */
+Cell mesh_cell_of(const Mesh *mesh, const int local[MAX_AXES]);
+/* Cell i of row j. */
 Cell mesh_cell_at(const Mesh *mesh, int i, int j);
+/* The cells across an axis form a layer. This is owned cell n of one, moved to a local index. */
+Cell mesh_layer_cell(const Mesh *mesh, int axis, int index, int n);
+int mesh_layer_cells(const Mesh *mesh, int axis);
 void cell_position(const Mesh *mesh, const Cell *cell, int node, double position[MAX_AXES]);
 void cell_read(const Mesh *mesh, const Cell *cell, const double *field, double values[]);
 void cell_write(const Mesh *mesh, const Cell *cell, const double values[], double *field);
-double cell_mean(const Mesh *mesh, const double values[]);
+/* The part of the cell's volume for which a node stands. */
+double cell_share(const Mesh *mesh, const Cell *cell, int node);
+double cell_mean(const Mesh *mesh, const Cell *cell, const double values[]);
 
 /* "x = 1" or "(x, y) = (1, 2)", for messages. */
 typedef struct {

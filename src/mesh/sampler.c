@@ -44,26 +44,29 @@ void sampler_destroy(Sampler *sampler) {
   *sampler = (Sampler){0};
 }
 
-/* Every block of a row has the same y. */
-static void fill_y(const Sampler *sampler, int j) {
+/* Every block of a row has the same y and z. */
+static void fill_across(const Sampler *sampler, int a, int j) {
   const Layout *const layout = &sampler->mesh->layout;
-  const Axis *const y = &sampler->mesh->axis[1];
-  const int line = layout->nodes[0] * layout->lanes, block = line * layout->nodes[1];
-  double *const row = sampler->coordinate[1];
-  for (int s = 0; s < layout->nodes[1]; s++) {
-    const double position = sampler->node(y, axis_global_cell(y, j), s);
-    for (int n = 0; n < line; n++) row[s * line + n] = position;
+  const Axis *const axis = &sampler->mesh->axis[a];
+  const int run = layout_node_stride(layout, a) * layout->lanes, period = run * layout->nodes[a];
+  const int cell = axis_global_cell(axis, layout_row_index(layout, j, a));
+  double *const row = sampler->coordinate[a];
+  for (int s = 0; s < layout->nodes[a]; s++) {
+    const double position = sampler->node(axis, cell, s);
+    for (int n = 0; n < run; n++) row[s * run + n] = position;
   }
-  for (int b = 1; b < layout->blocks; b++)
-    memcpy(row + (size_t)b * block, row, block * sizeof *row);
+  for (size_t at = period; at < layout->row_size; at += period)
+    memcpy(row + at, row, period * sizeof *row);
 }
 
 void sampler_row(const Sampler *sampler, int j, double time, const double *state, double *results,
                  size_t stride) {
   const Layout *const layout = &sampler->mesh->layout;
-  const double *variables[VAR_COUNT] = {sampler->coordinate[0], sampler->coordinate[1]};
+  const double *variables[VAR_COUNT] = {sampler->coordinate[0], sampler->coordinate[1],
+                                        sampler->coordinate[2]};
   double *outputs[MAX_SAMPLED];
-  if (sampler->uses & (1U << VAR_Y)) fill_y(sampler, j);
+  for (int a = 1; a < layout->dimension; a++)
+    if (sampler->uses & (1U << (VAR_X + a))) fill_across(sampler, a, j);
   if (sampler->uses & USES_TIME) program_set_uniform(sampler->program, VAR_TIME, time);
   for (int s = 0; s < MAX_SPECIES; s++)
     if (sampler->uses & (1U << (VAR_DENSITY + s)))
@@ -74,7 +77,7 @@ void sampler_row(const Sampler *sampler, int j, double time, const double *state
 
 void sampler_fields(const Sampler *sampler, double time, const double *state, double *fields) {
   const Layout *const layout = &sampler->mesh->layout;
-  for (int j = -layout->ghost_rows; j < layout->cells[1] + layout->ghost_rows; j++)
+  for (int j = -layout->ghost_rows; j < layout->rows - layout->ghost_rows; j++)
     sampler_row(sampler, j, time, state, fields + layout_row(layout, j), layout->size);
 }
 

@@ -1,4 +1,4 @@
-/* Evaluates formulas in x, y, t and the densities at the nodes of the mesh. */
+/* Evaluates formulas in the position, the time and the densities at the nodes of the mesh. */
 #pragma once
 #include "formula/program.h"
 #include "mesh/mesh.h"

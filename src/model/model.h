@@ -35,6 +35,7 @@ typedef struct {
 typedef struct {
   Pool *pool;
   int dimension, count;
+  int radial; /* the dimension of the space in which x is the radius, or 0 */
   Species species[MAX_SPECIES];
   Expr internal_energy;
   bool internal_energy_given; /* otherwise H is the integral of H' from 0 */

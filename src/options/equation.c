@@ -22,7 +22,9 @@ static void check_tables(const EquationReader *equation, const Option *option, E
   for (int a = 0; a < settings->mesh.dimension; a++) {
     const AxisSettings *const axis = &settings->mesh.axis[a];
     const double reach =
-        (axis->upper - axis->lower) / (settings->convolution.nearest_image[a] ? 2 : 1);
+        settings->mesh.radial
+            ? 2 * axis->upper
+            : (axis->upper - axis->lower) / (settings->convolution.nearest_image[a] ? 2 : 1);
     lower[VAR_X + a] = is_kernel ? -reach : axis->lower;
     upper[VAR_X + a] = is_kernel ? reach : axis->upper;
   }
@@ -38,6 +40,20 @@ static void check_tables(const EquationReader *equation, const Option *option, E
         why.text);
 }
 
+/* A radial kernel is a function of the distance, whether that is written r or x. */
+static void bind_position(const Model *model, bool is_kernel, Scope *scope) {
+  Pool *const pool = model->pool;
+  Expr squared = EXPR_ZERO;
+  for (int a = 0; a < model->dimension; a++)
+    squared = expr_add(pool, squared, expr_power(pool, expr_variable(pool, VAR_X + a), 2));
+  const Expr r = model->dimension == 1 ? expr_unary(pool, OP_ABS, expr_variable(pool, VAR_X))
+                                       : expr_unary(pool, OP_SQRT, squared);
+  scope_bind(scope, "r", r, false);
+  for (int a = model->dimension - 1; a >= 0; a--)
+    scope_bind(scope, (char[]){AXIS_NAMES[a], 0},
+               model->radial && is_kernel ? r : expr_variable(pool, VAR_X + a), false);
+}
+
 /* In the formulas of one species, rho is its own density. */
 static Expr read_in(const EquationReader *equation, Option *option, unsigned variables, int own) {
   Reader *const reader = equation->reader;
@@ -46,15 +62,8 @@ static Expr read_in(const EquationReader *equation, Option *option, unsigned var
   Scope scope = reader->constants;
   scope.bindings = allocate(scope.binding_count, sizeof(Binding));
   for (int n = 0; n < scope.binding_count; n++) scope.bindings[n] = reader->constants.bindings[n];
-  const Expr x = expr_variable(pool, VAR_X), y = expr_variable(pool, VAR_Y);
-  if (variables & SPACE) {
-    const Expr squared = expr_add(pool, expr_power(pool, x, 2), expr_power(pool, y, 2));
-    const bool is_flat = model->dimension == 1;
-    scope_bind(&scope, "r", expr_unary(pool, is_flat ? OP_ABS : OP_SQRT, is_flat ? x : squared),
-               false);
-    if (!is_flat) scope_bind(&scope, "y", y, false);
-    scope_bind(&scope, "x", x, false);
-  }
+  if (variables & SPACE)
+    bind_position(model, option && option->info == option_info("interaction"), &scope);
   if (variables & TIME) scope_bind(&scope, "t", expr_variable(pool, VAR_TIME), false);
   if ((variables & DENSITIES) && own != NO_SPECIES)
     scope_bind(&scope, "rho", expr_variable(pool, VAR_DENSITY + own), false);
@@ -159,11 +168,13 @@ static void read_terms(const EquationReader *equation, int a) {
     species->interaction[b] = read_in(equation, option, SPACE, a);
   }
   species->source = read_own(equation, a, "source", SPACE | TIME | DENSITIES);
-  species->drift[0] = read_own(equation, a, "drift_x", SPACE | TIME);
-  Option *const drift_y = take_own(equation, a, "drift_y");
-  species->drift[1] = read_in(equation, drift_y, SPACE | TIME, a);
-  if (model->dimension == 1 && species->drift[1] != EXPR_ZERO)
-    refuse_option(reader, drift_y, "needs a 2D -domain. Use -drift_x.");
+  for (int axis = 0; axis < MAX_AXES; axis++) {
+    static const char *const keys[MAX_AXES] = {"drift_x", "drift_y", "drift_z"};
+    Option *const drift = take_own(equation, a, keys[axis]);
+    species->drift[axis] = read_in(equation, drift, SPACE | TIME, a);
+    if (axis >= model->dimension && species->drift[axis] != EXPR_ZERO)
+      refuse_option(reader, drift, "needs a %dD -domain. Use -drift_x.", axis + 1);
+  }
   Option *option = take_own(equation, a, "flux_g");
   if (option) species->flux = FLUX_GIVEN;
   species->flux_g = read_in(equation, option, DENSITIES, a);
@@ -201,7 +212,8 @@ static void read_initial(const EquationReader *equation, int a) {
 void read_equation(Reader *reader, Settings *settings) {
   Model *const model = &settings->model;
   const EquationReader equation = {reader, settings, model};
-  *model = (Model){.pool = reader->pool, .dimension = settings->mesh.dimension};
+  *model = (Model){
+      .pool = reader->pool, .dimension = settings->mesh.dimension, .radial = settings->mesh.radial};
   read_species_names(&equation);
   read_energy(&equation);
   Option *const bound = take_option(reader, "upper_bound");

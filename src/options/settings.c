@@ -25,13 +25,13 @@ static void read_domain(Reader *reader, MeshSettings *mesh) {
   double ends[2 * MAX_AXES] = {0};
   Option *const option = take_required(reader, "domain");
   const int count = as_reals(reader, option, LENGTH(ends), ends);
-  if (option && count != 2 && count != 4)
-    refuse_option(
-        reader, option,
-        "has %d value%s, but takes a,b in 1D or a,b,c,d in 2D. Separate them with commas, "
-        "and write decimals with a point.",
-        count, count == 1 ? "" : "s");
-  mesh->dimension = count == 4 ? 2 : 1;
+  if (option && count != 2 && count != 4 && count != 6)
+    refuse_option(reader, option,
+                  "has %d value%s, but takes a,b in 1D, a,b,c,d in 2D or a,b,c,d,e,f in 3D. "
+                  "Separate them with commas, "
+                  "and write decimals with a point.",
+                  count, count == 1 ? "" : "s");
+  mesh->dimension = count == 6 ? 3 : count == 4 ? 2 : 1;
   for (size_t a = 0; a < (size_t)mesh->dimension; a++) {
     mesh->axis[a].lower = ends[2 * a];
     mesh->axis[a].upper = ends[2 * a + 1];
@@ -41,26 +41,40 @@ static void read_domain(Reader *reader, MeshSettings *mesh) {
           reader, option,
           "runs from %g to %g along %c. Put the lower end first, as in xmin,xmax,ymin,ymax, "
           "and keep the length between 1e-50 and 1e50.",
-          ends[2 * a], ends[2 * a + 1], "xy"[a]);
+          ends[2 * a], ends[2 * a + 1], AXIS_NAMES[a]);
   }
 }
 
 static void read_axis(Reader *reader, int a, MeshSettings *mesh) {
-  static const char *const gradings[] = {"mesh_x", "mesh_y"};
-  static const char *const ranks[] = {"da_processors_x", "da_processors_y"};
+  static const char *const gradings[] = {"mesh_x", "mesh_y", "mesh_z"};
+  static const char *const ranks[] = {"da_processors_x", "da_processors_y", "da_processors_z"};
   Option *option = take_option(reader, gradings[a]);
   const Expr grading = read_function_of(reader, option, "s");
   const bool is_uniform = grading == expr_variable(reader->pool, VAR_X);
   if (expr_is_constant(reader->pool, grading))
     refuse_option(reader, option, "must be an increasing formula in s, such as s^2.");
-  if (a >= mesh->dimension && !is_uniform) refuse_option(reader, option, "needs a 2D -domain.");
+  if (a >= mesh->dimension && !is_uniform)
+    refuse_option(reader, option, "needs a %dD -domain.", a + 1);
   mesh->axis[a].grading = is_uniform ? EXPR_ZERO : grading;
   option = take_option(reader, ranks[a]);
   mesh->axis[a].ranks = as_integer(reader, option, 1, a < mesh->dimension ? MAX_CELLS_PER_AXIS : 1);
 }
 
+static void read_radial(Reader *reader, MeshSettings *mesh) {
+  Option *const option = take_option(reader, "radial");
+  mesh->radial = as_integer(reader, option, 2, 3);
+  if (!option || !reader_ok(reader)) return;
+  if (mesh->dimension > 1 || mesh->axis[0].lower < 0)
+    refuse_option(reader, option, "needs an interval of radii. Write -domain 0,R or -domain r0,R.");
+  else if (mesh->axis[0].periodic)
+    refuse_option(reader, option, "has no periodic radius. Leave out -boundary periodic.");
+  else if (mesh->degree < 2)
+    refuse_option(reader, option,
+                  "needs -degree 2 or more: a line with no slope at the origin is a constant.");
+}
+
 static void read_mesh(Reader *reader, MeshSettings *mesh) {
-  int cells[MAX_AXES] = {1, 1}, periodic[MAX_AXES] = {0};
+  int cells[MAX_AXES] = {1, 1, 1}, periodic[MAX_AXES] = {0};
   read_domain(reader, mesh);
   as_axis_integers(reader, take_required(reader, "cells"), mesh->dimension, MAX_CELLS_PER_AXIS,
                    cells);
@@ -71,6 +85,7 @@ static void read_mesh(Reader *reader, MeshSettings *mesh) {
     mesh->axis[a].periodic = periodic[a];
     read_axis(reader, a, mesh);
   }
+  read_radial(reader, mesh);
 }
 
 static void read_scheme(Reader *reader, Settings *settings) {
@@ -82,6 +97,9 @@ static void read_scheme(Reader *reader, Settings *settings) {
   as_axis_choices(reader, take_option_or(reader, "interaction_images", text_string(&fallback)),
                   mesh->dimension, nearest);
   text_destroy(&fallback);
+  if (mesh->radial && nearest[0])
+    refuse_option(reader, options_find(reader->given, "interaction_images"),
+                  "must be none under -radial, because a radius has no images.");
   for (int a = 0; a < MAX_AXES; a++) settings->convolution.nearest_image[a] = nearest[a];
   settings->convolution.rule = as_choice(reader, take_option(reader, "convolution"));
   settings->convolution.fft_ranks =

@@ -17,27 +17,30 @@ static const OptionInfo OPTIONS[] = {
     {"mobility", "f(rho)", "rho", OWN_TERM, "the mobility; 0 at rho = 0"},
     {"internal_energy", "H(rho)", NULL, SETS_PROBLEM, "the convex internal energy"},
     {"internal_potential", "H'(rho)", NULL, SETS_PROBLEM, "its derivative; either is enough"},
-    {"confinement", "V(x,y)", "0", OWN_TERM, "the external potential"},
-    {"interaction", "W(x,y)", "0", SETS_PROBLEM, "the even interaction kernel"},
-    {"source", "F(x,y,t,rho)", "0", OWN_TERM, "the source or reaction"},
-    {"drift_x", "b(x,y,t)", "0", OWN_TERM, "a velocity that need not be a gradient"},
-    {"drift_y", "b(x,y,t)", "0", OWN_TERM, "its second component"},
+    {"confinement", "V(x,y,z)", "0", OWN_TERM, "the external potential"},
+    {"interaction", "W(x,y,z)", "0", SETS_PROBLEM, "the even interaction kernel"},
+    {"source", "F(x,y,z,t,rho)", "0", OWN_TERM, "the source or reaction"},
+    {"drift_x", "b(x,y,z,t)", "0", OWN_TERM, "a velocity that need not be a gradient"},
+    {"drift_y", "b(x,y,z,t)", "0", OWN_TERM, "its second component"},
+    {"drift_z", "b(x,y,z,t)", "0", OWN_TERM, "its third component"},
     {"upper_bound", "B", NULL, SETS_PROBLEM, "keep rho <= B; needs f(B) = 0"},
     {"species", "a,b", NULL, SETS_PROBLEM, "a system: -a_initial, -a_interaction_b, ..."},
     {"param_NAME", "VALUE", NULL, 0, "a constant for every formula"},
-    {"table_NAME", "PATH", NULL, IS_PATH, "the function NAME(x) or NAME(x,y) from data"},
+    {"table_NAME", "PATH", NULL, IS_PATH, "the function NAME of 1 to 3 arguments from data"},
     {.help = "Initial data"},
-    {"initial", "rho(x,y)", NULL, OWN_START, "the density at -t_start"},
+    {"initial", "rho(x,y,z)", NULL, OWN_START, "the density at -t_start"},
     {"initial_file", "PATH", NULL, OWN_START | IS_PATH, "a snapshot, a profile, or cell averages"},
     {"mass", "M", NULL, OWN_START, "rescale the data to this mass"},
-    {"exact", "rho(x,y,t)", NULL, PER_SPECIES, "report the errors against it"},
+    {"exact", "rho(x,y,z,t)", NULL, PER_SPECIES, "report the errors against it"},
     {.help = "Mesh"},
-    {"domain", "a,b[,c,d]", NULL, SETS_PROBLEM, "the interval or rectangle (required)"},
-    {"cells", "nx[,ny]", NULL, SETS_PROBLEM, "cells per axis (required)"},
+    {"domain", "a,b[,c,d[,e,f]]", NULL, SETS_PROBLEM, "the interval, rectangle or box (required)"},
+    {"radial", "d", NULL, SETS_PROBLEM, "x is the radius in d = 2 or 3 dimensions"},
+    {"cells", "nx[,ny[,nz]]", NULL, SETS_PROBLEM, "cells per axis (required)"},
     {"degree", "k", "2", SETS_PROBLEM, "of the polynomials, 1 to 8"},
     {"boundary", "noflux|periodic", "noflux", SETS_PROBLEM, "one value, or one per axis"},
     {"mesh_x", "X(s)", "s", SETS_PROBLEM, "grading: increasing, from [0,1] onto [0,1]"},
     {"mesh_y", "Y(s)", "s", SETS_PROBLEM, "the same along y"},
+    {"mesh_z", "Z(s)", "s", SETS_PROBLEM, "the same along z"},
     {.help = "Scheme"},
     {"interaction_images", "none|nearest", NULL, SETS_PROBLEM,
      "per axis; nearest on a periodic one"},
@@ -67,6 +70,7 @@ static const OptionInfo OPTIONS[] = {
     {"write_mesh", "PATH", NULL, IS_PATH | COMMAND, "write the nodes to an HDF5 file, and stop"},
     {"da_processors_x", "N", NULL, THIS_RUN, "ranks along x"},
     {"da_processors_y", "N", NULL, THIS_RUN, "ranks along y"},
+    {"da_processors_z", "N", NULL, THIS_RUN, "ranks along z"},
     {"fft_ranks", "N", NULL, THIS_RUN, "ranks that take part in the FFT"},
     {"kernel", "generic|avx2|avx512", NULL, THIS_RUN, "the widest that all CPUs run"},
     {"help", "", "false", IS_SWITCH | COMMAND, "this page"},
@@ -141,11 +145,10 @@ void explain_unknown_key(const char *key, SpeciesNames species, Message *why) {
 }
 
 void print_help(FILE *stream) {
-  fputs(
-      "dgflow solves  rho_t = div( f(rho) (grad( H'(rho) + V + W*rho ) - b) ) + F  in 1D and 2D.\n"
-      "\n"
-      "Usage: [mpirun -n P] dgflow FILE [options]\n",
-      stream);
+  fputs("dgflow solves  rho_t = div( f(rho) (grad( H'(rho) + V + W*rho ) - b) ) + F  in 1D to 3D.\n"
+        "\n"
+        "Usage: [mpirun -n P] dgflow FILE [options]\n",
+        stream);
   for (const OptionInfo *info = OPTIONS; info < OPTIONS + LENGTH(OPTIONS); info++) {
     if (!info->key) {
       fprintf(stream, "\n%s\n", info->help);
@@ -158,7 +161,7 @@ void print_help(FILE *stream) {
   }
   fputs(
       "\nFormulas\n"
-      "  + - * / ^ ** < <= > >= == != and or not, c ? a : b, pi, e, r = |(x,y)|, and\n"
+      "  + - * / ^ ** < <= > >= == != and or not, c ? a : b, pi, e, r = |(x,y,z)|, and\n"
       "  abs sqrt cbrt exp log ln sin cos tan asin acos atan atan2 sinh cosh tanh erf erfc\n"
       "  min max pow sign floor. Any number may be a constant formula.\n"
       "\n"

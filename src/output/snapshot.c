@@ -6,8 +6,8 @@
 #include <hdf5_hl.h>
 
 enum { METADATA_BYTES = 32768 };
-static const char *const POSITIONS[MAX_AXES] = {"x", "y"};
-static const char *const WEIGHTS[MAX_AXES] = {"weight_x", "weight_y"};
+static const char *const POSITIONS[MAX_AXES] = {"x", "y", "z"};
+static const char *const WEIGHTS[MAX_AXES] = {"weight_x", "weight_y", "weight_z"};
 
 ArrayName xi_name(const Settings *settings, int species) {
   ArrayName name = {"xi"};
@@ -26,6 +26,9 @@ static void write_axis(HdfFile *file, const Mesh *mesh, int a) {
               node = (int)(n % axis->basis.count);
     positions[n] = axis_node(axis, cell, node);
     weights[n] = axis_width(axis, cell) * axis->basis.weight[node];
+    if (!mesh->radial) continue;
+    const Cell shell = mesh_cell(mesh, cell - axis->first);
+    weights[n] = shell.volume * cell_share(mesh, &shell, node);
   }
   hdf_write_array(file, POSITIONS[a], H5T_NATIVE_DOUBLE, &block, positions);
   hdf_write_array(file, WEIGHTS[a], H5T_NATIVE_DOUBLE, &block, weights);
@@ -57,7 +60,7 @@ PetscErrorCode snapshot_begin(const Snapshot *snapshot, const char *path, int mo
   Text options = {0};
   options_write(&settings->resolved, &options);
   const double values = (double)mesh_node_count(mesh) * settings->model.count * (2 + more_states) +
-                        2.0 * (double)(block.whole[0] + block.whole[1]);
+                        2.0 * (double)(block.whole[0] + block.whole[1] + block.whole[2]);
   const double bytes = 8 * values + (double)(more_bytes + 8 * options.length + METADATA_BYTES);
   const PetscErrorCode code = hdf_create(mesh->comm, path, bytes, file);
   if (!code) write_options(file, &settings->resolved, &options);
@@ -84,6 +87,7 @@ PetscErrorCode snapshot_write_mesh(const Mesh *mesh, const char *path) {
   PetscCall(hdf_create(mesh->comm, path, bytes, &file));
   hdf_write_attribute(&file, "/", "format_version", H5T_NATIVE_INT, &(int){FORMAT_VERSION});
   hdf_write_attribute(&file, "/", "degree", H5T_NATIVE_INT, &mesh->degree);
+  if (mesh->radial) hdf_write_attribute(&file, "/", "radial", H5T_NATIVE_INT, &mesh->radial);
   for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) write_axis(&file, mesh, a);
   return hdf_commit(&file);
 }

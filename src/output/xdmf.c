@@ -1,6 +1,6 @@
-/* Every node is a point of a rectilinear grid, so viewers show the very values of the scheme. The
- * grid is 3D with one layer, because the 2D kind integrates wrongly in ParaView. Only names of
- * snapshots and of species appear here, and neither needs escaping. */
+/* Every node is a point of a rectilinear grid, so viewers show the very values of the scheme. A
+ * 2D mesh is a 3D grid with one layer, because the 2D kind integrates wrongly in ParaView. Only
+ * names of snapshots and of species appear here, and neither needs escaping. */
 #include "output/xdmf.h"
 
 #include "base/file.h"
@@ -15,9 +15,9 @@ static void append_attribute(const char *file, const char *name, const int64_t n
                              Text *text) {
   text_append(text,
               "    <Attribute Name=\"%s\" AttributeType=\"Scalar\" Center=\"Node\">\n"
-              "     " ITEM "Format=\"HDF\" Dimensions=\"1 %lld %lld\">%s:/%s</DataItem>\n"
+              "     " ITEM "Format=\"HDF\" Dimensions=\"%lld %lld %lld\">%s:/%s</DataItem>\n"
               "    </Attribute>\n",
-              name, (long long)nodes[1], (long long)nodes[0], file, name);
+              name, (long long)nodes[2], (long long)nodes[1], (long long)nodes[0], file, name);
 }
 
 static void append_grid(const Mesh *mesh, const Settings *settings, const char *file, double time,
@@ -28,13 +28,13 @@ static void append_grid(const Mesh *mesh, const Settings *settings, const char *
   text_append(text, "   <Grid Name=\"%s\" GridType=\"Uniform\">\n    <Time Value=\"", file);
   append_number(text, time);
   text_append(text,
-              "\"/>\n    <Topology TopologyType=\"3DRectMesh\" Dimensions=\"1 %lld %lld\"/>\n"
+              "\"/>\n    <Topology TopologyType=\"3DRectMesh\" Dimensions=\"%lld %lld %lld\"/>\n"
               "    <Geometry GeometryType=\"VXVYVZ\">\n",
-              (long long)nodes[1], (long long)nodes[0]);
+              (long long)nodes[2], (long long)nodes[1], (long long)nodes[0]);
   for (int a = 0; a < 3; a++)
     if (a < mesh->dimension && a < MAX_AXES)
       text_append(text, "     " ITEM "Format=\"HDF\" Dimensions=\"%lld\">%s:/%c</DataItem>\n",
-                  (long long)nodes[a], file, "xyz"[a]);
+                  (long long)nodes[a], file, AXIS_NAMES[a]);
     else
       text_append(text, "     " ITEM "Format=\"XML\" Dimensions=\"1\">0</DataItem>\n");
   text_append(text, "    </Geometry>\n");

@@ -26,10 +26,14 @@ static double node_memory(void) {
   return fmin(physical, cgroup_memory_limit("/proc/self/cgroup", "/sys/fs/cgroup"));
 }
 
-/* Sets `why` on the ranks whose machine is too small. */
-static PetscErrorCode check_memory(MPI_Comm comm, double bytes, Message *why) {
+/* Sets `why` on the ranks whose machine is too small. A rank needs at least `bytes`, and probably
+ * `expected`. */
+static PetscErrorCode check_memory(MPI_Comm comm, double bytes, double expected, Message *why) {
+  static const double FOR_MORE_GHOSTS = 1.25; /* which a finer split brings */
   MPI_Comm node;
+  int ranks;
   double on_node = bytes;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
   PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &on_node, 1, MPI_DOUBLE, MPI_SUM, node));
   PetscCallMPI(MPI_Comm_free(&node));
@@ -37,17 +41,19 @@ static PetscErrorCode check_memory(MPI_Comm comm, double bytes, Message *why) {
   double available = node_memory();
   if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
     available = fmin(available, (double)limit.rlim_cur * on_node / bytes);
+  const double needed = ceil(FOR_MORE_GHOSTS * expected / bytes * on_node / available) * ranks;
   if (on_node > available)
-    message_set(why,
-                "this mesh needs at least %.3g GB of memory on a machine that offers %.3g GB. Use "
-                "fewer -cells, a lower -degree, or more machines.",
-                on_node / 1e9, available / 1e9);
+    message_set(
+        why,
+        "this mesh needs at least %.3g GB of memory on a machine that offers %.3g GB. Use "
+        "fewer -cells, a lower -degree, or more machines: about %.0f ranks with %.3g GB each.",
+        on_node / 1e9, available / 1e9, needed, available * bytes / on_node / 1e9);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode require_memory(MPI_Comm comm, double bytes) {
+static PetscErrorCode require_memory(MPI_Comm comm, double bytes, double expected) {
   Message why = {0};
-  PetscCall(check_memory(comm, bytes, &why));
+  PetscCall(check_memory(comm, bytes, expected, &why));
   return fail_together(comm, BAD_INPUT, &why);
 }
 
@@ -61,7 +67,10 @@ PetscErrorCode budget_check_settings(MPI_Comm comm, const Settings *settings) {
     with_ghosts *= (mesh->degree + 1.0) *
                    (mesh->axis[a].cells + (a ? 2 : MAX_LANES + 1) * (a ? ranks : sqrt(ranks)));
   }
-  PetscCall(require_memory(comm, 8 * state_count(settings) * values / ranks));
+  const double least = 8 * state_count(settings) * values / ranks;
+  const double for_w = model_has_interaction(&settings->model) *
+                       convolution_bytes_per_node(mesh->dimension, mesh->degree);
+  PetscCall(require_memory(comm, least, least + for_w * values / ranks));
   REQUIRE_INPUT(
       fmin(with_ghosts, 2 * values) < PETSC_INT_MAX,
       "this mesh has %.3g values, more than PETSc's 32-bit indices reach. Build against a "
@@ -85,10 +94,10 @@ PetscErrorCode budget_check(Settings *settings, const Convolution *convolution, 
       convolution_bytes(convolution);
   need->implicit_bytes =
       need->explicit_bytes + stepping_is_hybrid(stepping) * implicit_bytes(settings, mesh);
-  PetscCall(require_memory(mesh->comm, stepping == STEPPING_AUTO ? need->explicit_bytes
-                                                                 : need->implicit_bytes));
+  const double least = stepping == STEPPING_AUTO ? need->explicit_bytes : need->implicit_bytes;
+  PetscCall(require_memory(mesh->comm, least, least));
   Message why = {0};
-  PetscCall(check_memory(mesh->comm, need->implicit_bytes, &why));
+  PetscCall(check_memory(mesh->comm, need->implicit_bytes, need->implicit_bytes, &why));
   settings->time.lacks_memory = share_first_message(mesh->comm, &why);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, need, 2, MPI_DOUBLE, MPI_MAX, mesh->comm));
   return PETSC_SUCCESS;

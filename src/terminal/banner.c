@@ -41,9 +41,11 @@ static void describe_mesh(const Mesh *mesh, int64_t closed_cells, Text *text) {
   start_item(text, "domain");
   for (int a = 0; a < mesh->dimension; a++) {
     const Axis *const axis = &mesh->axis[a];
-    text_append(text, "%s%c in [%g, %g] %s", a ? ", " : "", "xy"[a], axis -> faces[0],
-                axis -> faces[axis->cells], axis -> periodic ? "periodic" : "with noflux walls");
+    text_append(text, "%s%c in [%g, %g] %s", a ? ", " : "", mesh->radial ? 'r' : AXIS_NAMES[a],
+                axis->faces[0], axis->faces[axis->cells],
+                axis->periodic ? "periodic" : "with noflux walls");
   }
+  if (mesh->radial) text_append(text, ", the radius in %dD", mesh->radial);
   if (closed_cells)
     text_append(text, "; %lld cells where V is not finite are walls", (long long)closed_cells);
   start_item(text, "mesh");
@@ -63,7 +65,7 @@ static void describe_seams(const Model *model, const Confinement *confinement, T
                   "%s jumps by %g across the periodic seam in %c; the jump is no force, so V "
                   "drives a current",
                   model_option(model, a, "confinement").text, confinement->seam_jump[a][axis],
-                  "xy"[axis]);
+                  AXIS_NAMES[axis]);
     }
 }
 
@@ -84,18 +86,26 @@ static void describe_flux(const Settings *settings, Text *text) {
     text_append(text, "; two-point fluxes in rough cells");
 }
 
+static void describe_images(const Mesh *mesh, const Kernels *kernels, Text *text) {
+  static const char *const kinds[2] = {"zero-padded", "nearest image"};
+  const bool *const nearest = kernels->nearest_image;
+  bool all_agree = true;
+  for (int a = 1; a < mesh->dimension; a++) all_agree &= nearest[a] == nearest[0];
+  text_append(text, ", %s%s", mesh->radial ? "averaged over spheres" : kinds[nearest[0]],
+              all_agree ? "" : " in x");
+  for (int a = 1; !all_agree && a < mesh->dimension; a++)
+    text_append(text, " and, in %c, %s", AXIS_NAMES[a], kinds[nearest[a]]);
+}
+
 static void describe_convolution(const Convolution *convolution, Text *text) {
   const Kernels *const kernels = &convolution->kernels;
   if (!kernels->count) return;
   start_item(text, "convolution");
   text_append(text, "%s (%s), %s", kernels->rule == RULE_EXACT ? "exact" : "quadrature",
               kernels->reason, convolution->uses_fft ? "FFT" : "direct sum");
-  for (int a = 0; a < convolution->mesh->dimension; a++)
-    if (!a || kernels->nearest_image[a] != kernels->nearest_image[0])
-      text_append(text, "%s%s", a ? " in x and, in y, " : ", ",
-                  kernels->nearest_image[a] ? "nearest image" : "zero-padded");
-  if (convolution->uses_fft && convolution->shape.ranks > 1)
-    text_append(text, ", on %d ranks", convolution->shape.ranks);
+  describe_images(convolution->mesh, kernels, text);
+  if (convolution->uses_fft && convolution->shape.size.ranks > 1)
+    text_append(text, ", on %d ranks", convolution->shape.size.ranks);
 }
 
 static void describe_time(const Stepper *stepper, Text *text) {
@@ -128,8 +138,8 @@ void print_settings(const Settings *settings, const Stepper *stepper,
   describe_time(stepper, &text);
   start_item(&text, "machine");
   text_append(&text, "%d rank%s", ranks, ranks > 1 ? "s" : "");
-  if (ranks > 1 && mesh->dimension > 1)
-    text_append(&text, " as %d x %d", mesh->axis[0].ranks, mesh->axis[1].ranks);
+  for (int a = 0; ranks > 1 && mesh->dimension > 1 && a < mesh->dimension; a++)
+    text_append(&text, " %s %d", a ? "x" : "as", mesh->axis[a].ranks);
   text_append(&text, ", %s kernel for degree %d, memory about %.0f MB a rank", isa_name(mesh->isa),
               mesh->degree, ceil(memory->explicit_bytes / 1e6));
   if (memory->implicit_bytes > memory->explicit_bytes)

@@ -44,9 +44,7 @@ double error_of_rounding(const Stepper *stepper, const Method *method, const Ste
 
 /* Where a source is a straight line only by decree, there is nothing to resolve. */
 static double extinct_mass(const Stepper *stepper, int a) {
-  double volume = 1;
-  for (int axis = 0; axis < MAX_AXES; axis++) volume *= stepper->op->mesh->axis[axis].length;
-  return volume * stepper->op->vacuum.species[a].linear_source_below;
+  return mesh_volume(stepper->op->mesh) * stepper->op->vacuum.species[a].linear_source_below;
 }
 
 /* Next to vacuum the paper's limiter makes the rate jump from stage to stage. The estimate then

@@ -44,8 +44,8 @@ static void note(double *worst, double gap) {
 static double field_gap(const PlainMesh *mesh, const Field *ours, const Field *plain) {
   double gap = 0, size = 0;
   EACH_NODE (mesh) {
-    note(&gap, fabs(ours->at[j][i][s][r] - plain->at[j][i][s][r]));
-    note(&size, fabs(plain->at[j][i][s][r]));
+    note(&gap, fabs(ours->at[c][p] - plain->at[c][p]));
+    note(&size, fabs(plain->at[c][p]));
   }
   return gap / size;
 }
@@ -56,22 +56,23 @@ typedef struct {
   Field potential, base, older, slope, source, expected, found;
 } Data;
 
-static bool is_extreme(int i, int r, int s) {
-  return r == i % 2 && s == 0;
+static bool is_extreme(int c, int p) {
+  return p == c % 2;
 }
 
 static void draw_data(const PlainMesh *mesh, const TestModel *model, Data *data) {
   EACH_NODE (mesh) {
-    const double rho = data->in.rho.at[j][i][s][r] =
-        is_extreme(i, r, s) ? (i % 3 ? 1e-4 : 0.9999) : 0.2 + 0.6 * drand48();
-    data->potential.at[j][i][s][r] = drand48();
-    data->in.xi.at[j][i][s][r] = model->potential(rho) + data->potential.at[j][i][s][r];
-    data->in.f.at[j][i][s][r] = model->f(rho);
-    data->in.g.at[j][i][s][r] = model->g(rho);
-    for (int a = 0; a < 2; a++) data->in.drift[a].at[j][i][s][r] = model->has_drift ? drand48() : 0;
-    data->base.at[j][i][s][r] = drand48();
-    data->older.at[j][i][s][r] = drand48();
-    data->slope.at[j][i][s][r] = drand48() - 0.5;
+    const double rho = data->in.rho.at[c][p] =
+        is_extreme(c, p) ? (c % 3 ? 1e-4 : 0.9999) : 0.2 + 0.6 * drand48();
+    data->potential.at[c][p] = drand48();
+    data->in.xi.at[c][p] = model->potential(rho) + data->potential.at[c][p];
+    data->in.f.at[c][p] = model->f(rho);
+    data->in.g.at[c][p] = model->g(rho);
+    for (int a = 0; a < MAX_AXES; a++)
+      data->in.drift[a].at[c][p] = model->has_drift ? drand48() : 0;
+    data->base.at[c][p] = drand48();
+    data->older.at[c][p] = drand48();
+    data->slope.at[c][p] = drand48() - 0.5;
   }
 }
 
@@ -86,8 +87,7 @@ static void check_rate(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
     if (measure) note(&gaps->dissipation, fabs(report.dissipation / data->plain.dissipation - 1));
     double residual = data->plain.dissipation + data->plain.jump_dissipation;
     EACH_NODE (mesh) {
-      residual +=
-          plain_weight(mesh, i, j, r, s) * data->in.xi.at[j][i][s][r] * data->found.at[j][i][s][r];
+      residual += plain_weight(mesh, c, p) * data->in.xi.at[c][p] * data->found.at[c][p];
     }
     if (!stage.drift) note(&gaps->entropy, fabs(residual) / data->plain.dissipation);
   }
@@ -97,19 +97,17 @@ static void check_rate(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
 static void check_steps(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) {
   const PlainMesh *const mesh = tuned->mesh;
   double fastest = 0;
-  EACH_NODE (mesh) fastest = fmax(fastest, fabs(data->plain.rate.at[j][i][s][r]));
+  EACH_NODE (mesh) fastest = fmax(fastest, fabs(data->plain.rate.at[c][p]));
   stage.dt = 0.02 / fastest;
   stage.in_weight = 0.25;
   EACH_NODE (mesh) {
-    data->source.at[j][i][s][r] = is_extreme(i, r, s) * (i % 3 ? -0.05 : 0.05) / stage.dt;
-    data->plain.rate.at[j][i][s][r] += data->source.at[j][i][s][r];
-    data->expected.at[j][i][s][r] =
-        data->in.rho.at[j][i][s][r] + stage.dt * data->plain.rate.at[j][i][s][r];
+    data->source.at[c][p] = is_extreme(c, p) * (c % 3 ? -0.05 : 0.05) / stage.dt;
+    data->plain.rate.at[c][p] += data->source.at[c][p];
+    data->expected.at[c][p] = data->in.rho.at[c][p] + stage.dt * data->plain.rate.at[c][p];
   }
   plain_limit(mesh, tuned->plan.upper, &data->expected);
   EACH_NODE (mesh) {
-    data->expected.at[j][i][s][r] =
-        0.75 * data->base.at[j][i][s][r] + 0.25 * data->expected.at[j][i][s][r];
+    data->expected.at[c][p] = 0.75 * data->base.at[c][p] + 0.25 * data->expected.at[c][p];
   }
   stage.source = tuned_fields(tuned, 1, &data->source);
   gaps->limited += tuned_run(tuned, stage, &data->found).limited;
@@ -119,10 +117,9 @@ static void check_steps(TunedStage *tuned, Stage stage, Data *data, Gaps *gaps) 
   stage.slope = tuned_fields(tuned, 1, &data->slope);
   stage.in_weight = 0.97, stage.older_weight = 0.02, stage.slope_weight = 0.05;
   EACH_NODE (mesh) {
-    data->expected.at[j][i][s][r] =
-        0.01 * data->base.at[j][i][s][r] + 0.97 * data->in.rho.at[j][i][s][r] +
-        0.02 * data->older.at[j][i][s][r] + 0.05 * data->slope.at[j][i][s][r] +
-        stage.dt * data->plain.rate.at[j][i][s][r];
+    data->expected.at[c][p] = 0.01 * data->base.at[c][p] + 0.97 * data->in.rho.at[c][p] +
+                              0.02 * data->older.at[c][p] + 0.05 * data->slope.at[c][p] +
+                              stage.dt * data->plain.rate.at[c][p];
   }
   plain_limit(mesh, tuned->plan.upper, &data->expected);
   tuned_run(tuned, stage, &data->found);
@@ -144,7 +141,8 @@ static void check_case(Isa isa, const PlainMesh *mesh, const TestModel *model, D
   const Stage stage = {.in = tuned_fields(&tuned, 1, &data->in.rho),
                        .base = tuned_fields(&tuned, 1, &data->base),
                        .potential = {.now = tuned_fields(&tuned, 1, &data->potential)},
-                       .drift = model->has_drift ? tuned_fields(&tuned, 2, data->in.drift) : NULL};
+                       .drift = model->has_drift ? tuned_fields(&tuned, MAX_AXES, data->in.drift)
+                                                 : NULL};
   check_rate(&tuned, stage, data, gaps);
   check_steps(&tuned, stage, data, gaps);
   gaps->cases++;
@@ -154,15 +152,18 @@ static void check_case(Isa isa, const PlainMesh *mesh, const TestModel *model, D
 }
 
 static PlainMesh draw_mesh(int dimension, int degree, bool periodic, bool graded) {
-  PlainMesh mesh = {
-      dimension,
-      {2 + (int)((MOST_CELLS - 1) * drand48()), dimension > 1 ? 1 + (int)(4 * drand48()) : 1},
-      {basis_create(degree), basis_create(dimension > 1 ? degree : 0)},
-      {{0}},
-      periodic};
-  for (int n = 0; n < MOST_CELLS; n++) {
-    mesh.width[0][n] = graded ? 0.5 + drand48() : 0.3;
-    mesh.width[1][n] = dimension == 1 ? 1 : graded ? 0.5 + drand48() : 0.7;
+  /* The plain scheme is slow on the many nodes of a high degree in 3D. */
+  const bool is_small = degree <= 2;
+  const int most_cells[MAX_AXES][MAX_AXES] = {
+      {MOST_CELLS, 1, 1}, {MOST_CELLS, 4, 1}, {is_small ? MOST_CELLS : 2, 2, is_small ? 3 : 2}};
+  static const double widths[MAX_AXES] = {0.3, 0.7, 0.4};
+  PlainMesh mesh = {.dimension = dimension, .periodic = periodic};
+  for (int a = 0; a < MAX_AXES; a++) {
+    const int fewest = a ? 1 : 2;
+    mesh.cells[a] = fewest + (int)((most_cells[dimension - 1][a] + 1 - fewest) * drand48());
+    mesh.basis[a] = basis_create(a < dimension ? degree : 0);
+    for (int n = 0; n < MOST_CELLS; n++)
+      mesh.width[a][n] = a >= dimension ? 1 : graded ? 0.5 + drand48() : widths[a];
   }
   return mesh;
 }
@@ -174,9 +175,9 @@ int main(void) {
   for (Isa isa = ISA_GENERIC; isa < ISA_COUNT; isa++)
     for (int degree = 1; isa_supported(isa) && degree <= MAX_DEGREE; degree++) {
       Gaps gaps = {0};
-      for (int n = 0; n < 8 * LENGTH(MODELS); n++) {
-        const PlainMesh mesh = draw_mesh(1 + n % 2, degree, n & 2, n & 4);
-        check_case(isa, &mesh, &MODELS[n / 8], data, &gaps);
+      for (int n = 0; n < 12 * LENGTH(MODELS); n++) {
+        const PlainMesh mesh = draw_mesh(1 + n % 3, degree, n / 3 & 1, n / 3 & 2);
+        check_case(isa, &mesh, &MODELS[n / 12], data, &gaps);
       }
       printf("%s,%d,%d,%d,%d,%g,%g,%g,%g\n", isa_name(isa), isa_lanes(isa), degree, gaps.cases,
              gaps.limited, gaps.rate, gaps.entropy, gaps.dissipation, gaps.step);

@@ -3,17 +3,43 @@
 #include <math.h>
 #include <string.h>
 
-/* The nodes along one axis at a fixed node of the other. */
+int plain_cell_stride(const PlainMesh *mesh, int axis) {
+  int stride = 1;
+  for (int a = 0; a < axis; a++) stride *= mesh->cells[a];
+  return stride;
+}
+
+int plain_node_stride(const PlainMesh *mesh, int axis) {
+  int stride = 1;
+  for (int a = 0; a < axis; a++) stride *= mesh->basis[a].count;
+  return stride;
+}
+
+int plain_cell_along(const PlainMesh *mesh, int c, int axis) {
+  return c / plain_cell_stride(mesh, axis) % mesh->cells[axis];
+}
+
+int plain_node_along(const PlainMesh *mesh, int p, int axis) {
+  return p / plain_node_stride(mesh, axis) % mesh->basis[axis].count;
+}
+
+/* [s][r] = L_s'(node r) */
+typedef struct {
+  double at[MAX_NODES][MAX_NODES];
+} Slopes;
+
+/* The nodes along one axis, from this node of this cell on. */
 typedef struct {
   const PlainMesh *mesh;
-  int axis, other_cell, other_node;
+  int axis, cell, node;
+  const Slopes *slopes;
 } Line;
 
 typedef double LineValues[MOST_CELLS][MAX_NODES];
 
 static double *entry(const Line *line, const Field *field, int cell, int node) {
-  return (double *)(line->axis ? &field->at[cell][line->other_cell][node][line->other_node]
-                               : &field->at[line->other_cell][cell][line->other_node][node]);
+  return (double *)&field->at[line->cell + cell * plain_cell_stride(line->mesh, line->axis)]
+                             [line->node + node * plain_node_stride(line->mesh, line->axis)];
 }
 
 static void gather(const Line *line, const Field *field, LineValues values) {
@@ -40,20 +66,20 @@ static double lagrange_slope(const Basis *basis, int s, int r) {
 static void weak_derivative(const Line *line, LineValues v, const double at_face[],
                             LineValues out) {
   const Basis *const basis = &line->mesh->basis[0];
-  for (int c = 0; c < line->mesh->cells[line->axis]; c++)
-    for (int r = 0; r < basis->count; r++) {
+  for (int r = 0; r < basis->count; r++)
+    for (int c = 0; c < line->mesh->cells[line->axis]; c++) {
       double sum = (r == basis->degree ? at_face[c + 1] : 0) - (r == 0 ? at_face[c] : 0);
       for (int q = 0; q < basis->count; q++)
-        sum -= basis->weight[q] * v[c][q] * lagrange_slope(basis, r, q);
+        sum -= basis->weight[q] * v[c][q] * line->slopes->at[r][q];
       out[c][r] = sum / (line->mesh->width[line->axis][c] * basis->weight[r]);
     }
 }
 
 static void add_line(const Line *line, const PlainInput *in, PlainResult *result) {
   const PlainMesh *const mesh = line->mesh;
-  const int n = mesh->cells[line->axis], k = mesh->basis[0].degree, other = 1 - line->axis;
-  const double area =
-      mesh->width[other][line->other_cell] * mesh->basis[other].weight[line->other_node];
+  const int n = mesh->cells[line->axis], k = mesh->basis[0].degree;
+  const double area = plain_weight(mesh, line->cell, line->node) /
+                      (mesh->width[line->axis][0] * mesh->basis[0].weight[0]);
   LineValues xi = {{0}}, f = {{0}}, g = {{0}}, u = {{0}}, fu = {{0}}, rate = {{0}};
   double xi_hat[MOST_CELLS + 1] = {0}, flux[MOST_CELLS + 1] = {0};
   gather(line, &in->xi, xi);
@@ -86,33 +112,41 @@ static void add_line(const Line *line, const PlainInput *in, PlainResult *result
 }
 
 void plain_rate(const PlainMesh *mesh, const PlainInput *in, PlainResult *result) {
+  Slopes slopes;
+  for (int s = 0; s < mesh->basis[0].count; s++)
+    for (int r = 0; r < mesh->basis[0].count; r++)
+      slopes.at[s][r] = lagrange_slope(&mesh->basis[0], s, r);
   memset(result, 0, sizeof *result);
-  for (int axis = 0; axis < mesh->dimension && axis < 2; axis++)
-    for (int cell = 0; cell < mesh->cells[1 - axis]; cell++)
-      for (int node = 0; node < mesh->basis[1 - axis].count; node++)
-        add_line(&(Line){mesh, axis, cell, node}, in, result);
+  for (int axis = 0; axis < mesh->dimension; axis++)
+    EACH_NODE (mesh)
+      if (plain_cell_along(mesh, c, axis) == 0 && plain_node_along(mesh, p, axis) == 0)
+        add_line(&(Line){mesh, axis, c, p, &slopes}, in, result);
 }
 
-double plain_weight(const PlainMesh *mesh, int i, int j, int r, int s) {
-  return mesh->width[0][i] * mesh->width[1][j] * mesh->basis[0].weight[r] *
-         mesh->basis[1].weight[s];
+double plain_weight(const PlainMesh *mesh, int c, int p) {
+  double weight = 1;
+  for (int a = 0; a < mesh->dimension; a++)
+    weight *= mesh->width[a][plain_cell_along(mesh, c, a)] *
+              mesh->basis[a].weight[plain_node_along(mesh, p, a)];
+  return weight;
 }
 
-static void limit_cell(const PlainMesh *mesh, double upper, double cell[MAX_NODES][MAX_NODES]) {
-  const int nx = mesh->basis[0].count, count = nx * mesh->basis[1].count;
-  double mean = 0, least = INFINITY, largest = -INFINITY, theta = 1;
+static void limit_cell(const PlainMesh *mesh, double upper, int c, double cell[]) {
+  const int count = plain_node_stride(mesh, MAX_AXES);
+  double mass = 0, volume = 0, least = INFINITY, largest = -INFINITY, theta = 1;
   for (int p = 0; p < count; p++) {
-    mean += mesh->basis[0].weight[p % nx] * mesh->basis[1].weight[p / nx] * cell[p / nx][p % nx];
-    least = fmin(least, cell[p / nx][p % nx]);
-    largest = fmax(largest, cell[p / nx][p % nx]);
+    mass += plain_weight(mesh, c, p) * cell[p];
+    volume += plain_weight(mesh, c, p);
+    least = fmin(least, cell[p]);
+    largest = fmax(largest, cell[p]);
   }
+  const double mean = mass / volume;
   if (least < 0) theta = mean / (mean - least);
   if (largest > upper) theta = fmin(theta, (upper - mean) / (largest - mean));
-  for (int p = 0; p < count; p++)
-    cell[p / nx][p % nx] = mean + theta * (cell[p / nx][p % nx] - mean);
+  for (int p = 0; p < count; p++) cell[p] = mean + theta * (cell[p] - mean);
 }
 
 void plain_limit(const PlainMesh *mesh, double upper, Field *rho) {
-  for (int j = 0; j < mesh->cells[1]; j++)
-    for (int i = 0; i < mesh->cells[0]; i++) limit_cell(mesh, upper, rho->at[j][i]);
+  for (int c = 0; c < plain_cell_stride(mesh, MAX_AXES); c++)
+    limit_cell(mesh, upper, c, rho->at[c]);
 }

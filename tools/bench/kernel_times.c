@@ -6,9 +6,18 @@
 #include "run/problem.h"
 #include "run/request.h"
 
+#include <time.h>
+
 enum { STAGE, FLOOR, CONVOLUTION, ESTIMATED, MEASURED, KINDS };
 
-/* (k + 1)^2 real transforms of the padded grid, there and back. */
+/* Other processes on the machine do not count. */
+static double cpu_seconds(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+  return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+/* (k + 1)^d real transforms of the padded grid, there and back. */
 typedef struct {
   double *grid;
   fftw_complex *spectrum;
@@ -16,11 +25,16 @@ typedef struct {
 } BareTransforms;
 
 static BareTransforms plan_transforms(const FftShape *shape, unsigned planner) {
-  const int nx = shape->length[0], ny = shape->length[1];
-  BareTransforms bare = {.grid = allocate((size_t)nx * ny, sizeof(double)),
-                         .spectrum = allocate((size_t)(nx / 2 + 1) * ny, sizeof(fftw_complex))};
-  bare.forward = fftw_plan_dft_r2c_2d(ny, nx, bare.grid, bare.spectrum, planner);
-  bare.backward = fftw_plan_dft_c2r_2d(ny, nx, bare.spectrum, bare.grid, planner);
+  const int rank = shape->size.dimension;
+  int lengths[MAX_AXES];
+  size_t lines = 1;
+  for (int a = 0; a < rank; a++) lengths[rank - 1 - a] = shape->size.length[a];
+  for (int a = 1; a < rank; a++) lines *= shape->size.length[a];
+  BareTransforms bare = {
+      .grid = allocate(lines * shape->size.length[0], sizeof(double)),
+      .spectrum = allocate(lines * (shape->size.length[0] / 2 + 1), sizeof(fftw_complex))};
+  bare.forward = fftw_plan_dft_r2c(rank, lengths, bare.grid, bare.spectrum, planner);
+  bare.backward = fftw_plan_dft_c2r(rank, lengths, bare.spectrum, bare.grid, planner);
   return bare;
 }
 
@@ -33,7 +47,7 @@ static PetscErrorCode run_once(int kind, Problem *problem, const BareTransforms 
                        .dt = 0.5 / stepper->progress.stiffness,
                        .out = stepper->next,
                        .potential = {.now = stepper->potential.now}};
-  if (kind == STAGE) return operator_stage(&problem->op, 0, stage, &(StageTally){0});
+  if (kind == STAGE) return operator_stage(&problem->op, 0, stage, &(StageReport){0});
   if (kind == CONVOLUTION)
     return convolution_add(&problem->convolution, stepper->state, stepper->next);
   if (kind == FLOOR)
@@ -51,9 +65,9 @@ static PetscErrorCode measure(Problem *problem) {
   static const char *const names[KINDS] = {"stage", "floor", "convolution", "estimated",
                                            "measured"};
   Stepper *const stepper = &problem->stepper;
-  const double start = MPI_Wtime();
+  const double start = cpu_seconds();
   PetscCall(convolution_set_up(&problem->convolution));
-  printf("{\"set_up\": %g", MPI_Wtime() - start);
+  printf("{\"set_up\": %g", cpu_seconds() - start);
   PetscCall(stepper_start(stepper));
   for (size_t n = 0; n < problem->op.size; n++) {
     stepper->work[0][n] = stepper->state[n];
@@ -67,9 +81,9 @@ static PetscErrorCode measure(Problem *problem) {
   double best[KINDS] = {INFINITY, INFINITY, INFINITY, INFINITY, INFINITY};
   for (int n = 0; n < ROUNDS * kinds * REPEATS; n++) {
     const int kind = n / REPEATS % kinds;
-    const double before = MPI_Wtime();
+    const double before = cpu_seconds();
     PetscCall(run_once(kind, problem, &bare[kind]));
-    best[kind] = fmin(best[kind], MPI_Wtime() - before);
+    best[kind] = fmin(best[kind], cpu_seconds() - before);
   }
   for (int kind = 0; kind < kinds; kind++) printf(", \"%s\": %g", names[kind], best[kind]);
   printf(", \"nodes\": %lld}\n", (long long)mesh_node_count(&problem->mesh));
@@ -91,7 +105,7 @@ int main(int argc, char **argv) {
   }
   PetscCall(petsc_start(request.comm, &request.options));
   PetscCall(request_settle(&request));
-  PetscCall(problem_create(request.comm, &request.settings, NULL, &request.warnings, &problem));
+  PetscCall(problem_create(request.comm, &request.settings, NULL, &problem));
   PetscCall(measure(&problem));
   PetscCall(problem_destroy(&problem));
   request_destroy(&request);

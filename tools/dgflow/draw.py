@@ -14,6 +14,14 @@ from dgflow.snapshot import Array, Snapshot
 LINE_STYLES = ("-", "--", ":", "-.")
 
 
+def in_plane(snapshots: Sequence[Snapshot]) -> Sequence[Snapshot]:
+    """3D states are cut across z, through the last peak."""
+    if len(snapshots[-1].axes) < 3:
+        return snapshots
+    height = snapshots[-1].peak()[2]
+    return [snapshot.section("z", height) for snapshot in snapshots]
+
+
 def draw_heat_map(
     axes: Axes, snapshot: Snapshot, field: str, top: float | None = None
 ) -> AxesImage:
@@ -28,16 +36,19 @@ def draw_heat_map(
         vmin=0,
         vmax=top or snapshot[field].max() or 1,
     )
-    axes.set_title(f"{field} at t = {snapshot.time:.4g}")
+    axes.set_title(
+        f"{field} at t = {snapshot.time:.4g}{snapshot.view}",
+        fontsize="medium" if snapshot.view else None,
+    )
     return image
 
 
 def draw_profiles(axes: Axes, snapshots: Sequence[Snapshot]) -> None:
-    """Colour tells the time and line style the species. 2D states are cut through the last peak."""
+    """Colour tells the time and line style the species. The line along x meets the last peak."""
     last = snapshots[-1]
     along = last.axes[0]
     x = np.union1d(np.linspace(along.nodes[0], along.nodes[-1], 1500), along.nodes_from_inside())
-    cut = [position.flat[np.argmax(last[None])] for position in last.positions[1:]]
+    cut = last.peak()[1:]
     colours = colormaps["viridis"](np.linspace(0.85, 0, len(snapshots)))
     for snapshot, colour in zip(snapshots, colours, strict=True):
         for n, field in enumerate(snapshot.species):
@@ -46,18 +57,22 @@ def draw_profiles(axes: Axes, snapshots: Sequence[Snapshot]) -> None:
                 label = f"{field}, t = {snapshot.time:.4g}"
             values = snapshot.evaluate(x, *cut, field=field)
             axes.plot(x, values, LINE_STYLES[n % len(LINE_STYLES)], color=colour, label=label)
-    axes.set(xlabel="x", title="density" + "".join(f" at y = {y:.3g}" for y in cut))
+    place = ", ".join(f"{a.name} = {at:.3g}" for a, at in zip(last.axes[1:], cut, strict=True))
+    axes.set(
+        xlabel="r" if "radial" in last.options else "x",
+        title=f"density at {place}" if place else "density",
+    )
     axes.legend(fontsize="small", loc="upper right")
 
 
 def draw_overview(figure: Figure, snapshots: Sequence[Snapshot]) -> None:
-    """In 1D all profiles in one picture, and in 2D the first, a middle and the last state."""
+    """In 1D all profiles in one picture, otherwise the first, a middle and the last state."""
     if len(snapshots[0].axes) == 1:
         figure.set_size_inches(7, 4)
         draw_profiles(figure.subplots(), snapshots)
         return
     chosen = [snapshots[n] for n in sorted({0, (len(snapshots) - 1) // 2, len(snapshots) - 1})]
-    species = chosen[0].species
+    chosen, species = list(in_plane(chosen)), chosen[0].species
     figure.set_size_inches(3.6 * len(chosen), 3 * len(species))
     for row, field in zip(
         figure.subplots(len(species), len(chosen), squeeze=False), species, strict=True

@@ -36,6 +36,19 @@ def panel_figure(snapshots: Sequence[Snapshot], size: float = 3.0) -> Figure:
     return figure
 
 
+def slice_figure(snapshot: Snapshot) -> Figure:
+    """For each species of a 3D state, the three sections through its peak and the projections."""
+    figure = new_figure(12, 6.6 * len(snapshot.species))
+    rows = figure.subplots(2 * len(snapshot.species), 3)
+    for n, field in enumerate(snapshot.species):
+        for column, (axis, at) in enumerate(zip(snapshot.axes, snapshot.peak(field), strict=True)):
+            views = snapshot.section(axis.name, at), snapshot.projection(axis.name)
+            for axes, view in zip(rows[2 * n : 2 * n + 2, column], views, strict=True):
+                figure.colorbar(draw.draw_heat_map(axes, view, field), shrink=0.8)
+                axes.set(xlabel=view.axes[0].name, ylabel=view.axes[1].name)
+    return figure
+
+
 def history_figure(run: Run, window: tuple[float, float] | None) -> Figure:
     has_energy = np.isfinite(run.history["energy"]).all()
     figure = new_figure(12 if has_energy else 5, 3.6)
@@ -78,13 +91,15 @@ def plot(arguments: argparse.Namespace) -> None:
     output.mkdir(parents=True, exist_ok=True)
     some = run.snapshots(at_most=6) or [run.final]
     if len(some) > 1 and not arguments.no_animation:
-        animate(run.snapshots(at_most=100), output / "animation.gif")
+        animate(draw.in_plane(run.snapshots(at_most=100)), output / "animation.gif")
     if (run.folder / "history.csv").exists():
         save_figure(history_figure(run, arguments.fit), output / "history.png")
     save_figure(profile_figure(some), output / "profiles.png")
     if len(run.final.axes) > 1:
-        save_figure(panel_figure([run.final], size=5), output / "heatmap.png")
-    save_figure(panel_figure(some), output / "panel.png")
+        save_figure(panel_figure(draw.in_plane([run.final]), size=5), output / "heatmap.png")
+    if len(run.final.axes) > 2:
+        save_figure(slice_figure(run.final), output / "slices.png")
+    save_figure(panel_figure(draw.in_plane(some)), output / "panel.png")
 
 
 def main() -> None:

@@ -70,12 +70,11 @@ def nodal_values(key: str, function: Callable[..., Any], axes: Sequence[Axis]) -
     at_nodes = sample(function, [axis.nodes for axis in axes])
     interpolated = by_cell(at_nodes, axes)
 
-    first, count = axes[0], axes[0].degree + 1
-    width = first.faces[1] - first.faces[0]
+    first = axes[0]
     basis = first.stencil(inside[0][: len(points)], inside[0][: len(points)])[1]
     projector = np.linalg.solve(basis.T * weights @ basis, basis.T * weights).astype(float)
     mean = apply_in_cells(weights[None], samples)
-    gap = apply_in_cells(first.weights[None, :count] / width, interpolated) - mean
+    gap = apply_in_cells((weights @ basis)[None], interpolated) - mean
     is_valid = np.all(interpolated >= 0, tuple(range(1, samples.ndim, 2)), keepdims=True)
     is_smooth = is_valid & (np.abs(gap) <= ROUGH_PART * mean.max())
     projected = limit(apply_in_cells(projector, samples), mean, samples)

@@ -1,6 +1,6 @@
 """One state of a run, as the piecewise polynomial that it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -56,13 +56,14 @@ class Axis:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`axes` is (x,) or (x, y); a field is indexed [y, x]. `field=None` is the first species."""
+    """`axes` starts with x, and a field is indexed [z, y, x]. `field=None` is the first species."""
 
     time: float
     axes: tuple[Axis, ...]
     species: tuple[str, ...]
     fields: dict[str, Array]
     options: dict[str, Any]
+    view: str = ""  # how a section or a projection was taken
 
     def __repr__(self) -> str:
         cells = " x ".join(str(axis.cells) for axis in self.axes)
@@ -81,15 +82,45 @@ class Snapshot:
 
     @property
     def positions(self) -> tuple[Array, ...]:
-        """x, and in 2D y, in the shape of a field."""
-        return tuple(np.meshgrid(*(axis.nodes for axis in self.axes)))
+        """The coordinates from x on, each in the shape of a field."""
+        return tuple(np.meshgrid(*(axis.nodes for axis in self.axes[::-1]), indexing="ij"))[::-1]
+
+    def peak(self, field: str | None = None) -> tuple[float, ...]:
+        """The position of the largest nodal value."""
+        index = np.unravel_index(np.argmax(self[field]), self[field].shape)[::-1]
+        return tuple(float(axis.nodes[n]) for axis, n in zip(self.axes, index, strict=True))
+
+    def _axis(self, name: str) -> Axis:
+        for axis in self.axes:
+            if axis.name == name and len(self.axes) > 1:
+                return axis
+        raise DgflowError(f"a {len(self.axes)}D snapshot cannot lose an axis '{name}'")
+
+    def _contract(self, axis: Axis, weights: Array, view: str) -> "Snapshot":
+        slot = [other.name for other in self.axes[::-1]].index(axis.name)
+        fields = {name: np.tensordot(v, weights, (slot, 0)) for name, v in self.fields.items()}
+        axes = tuple(other for other in self.axes if other is not axis)
+        return replace(self, axes=axes, fields=fields, view=f"{self.view}, {view}")
+
+    def section(self, name: str, position: float) -> "Snapshot":
+        """The state on the plane or line where this coordinate has this value."""
+        axis = self._axis(name)
+        index, factors = axis.stencil(np.array([position]), np.array([position]))
+        weights = np.zeros(len(axis.nodes))
+        weights[index[0]] = factors[0]
+        return self._contract(axis, weights, f"{name} = {position:.3g}")
+
+    def projection(self, name: str) -> "Snapshot":
+        """The integral along one axis, which has the same mass."""
+        axis = self._axis(name)
+        return self._contract(axis, axis.weights, f"integrated over {name}")
 
     def integrate(self, values: ArrayLike) -> float:
         """The Lobatto rule, which is exact for a density."""
         return float(np.sum(self.weights * np.asarray(values)))
 
     def evaluate(self, *coordinates: ArrayLike, field: str | None = None) -> Array:
-        """At any points, given as broadcastable x and y. A face counts to the cell above it."""
+        """At any points, given as broadcastable coordinates. A face counts to the cell above."""
         if len(coordinates) != len(self.axes):
             raise DgflowError(f"the snapshot is {len(self.axes)}D: give one coordinate per axis")
         points = np.broadcast_arrays(*(np.asarray(c, dtype=float) for c in coordinates))
@@ -148,7 +179,7 @@ def read_snapshot(path: str | Path) -> Snapshot:
             arrays = {name: item[()] for name, item in file.items() if name != "restart"}
             axes = tuple(
                 Axis(name, options["degree"], arrays.pop(name), arrays.pop(f"weight_{name}"))
-                for name in "xy"
+                for name in "xyz"
                 if name in arrays
             )
     except (OSError, KeyError) as error:

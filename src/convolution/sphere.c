@@ -1,0 +1,240 @@
+#include "convolution/sphere.h"
+
+#include "base/memory.h"
+#include "formula/features.h"
+
+/* Two Gauss rules must agree to this part of the integral of |W|, or the panel is halved. */
+static const double TOLERANCE = 1e-11;
+/* The mean over a sphere is an integrand of the integral over the radius, so it is the finer. */
+static const double RADIAL_TOLERANCE = 1e-10;
+enum { MOST_HALVINGS = 40 };
+
+struct SphereKernel {
+  const Mesh *mesh;
+  ConvolutionRule rule;
+  Program *program;
+  double size;      /* of W */
+  Cuts cuts;        /* the distances at which W has a kink, a jump or a narrow feature */
+  bool is_harmonic; /* then K(r, s) = W(max(r, s)), as Newton showed */
+  GaussRule gauss[2];
+};
+
+/* The distance between the two points runs from `near` to `far` as t runs from 0 to 1. In 2D, t is
+ * their angle over pi. In 3D the distance is linear in t, and the measure is in proportion to it.
+ */
+typedef struct {
+  double near, far;
+} Chords;
+
+static double chord_at(int dimension, Chords chords, double t) {
+  if (dimension == 3) return chords.near + (chords.far - chords.near) * t;
+  const double sine = sin(M_PI / 2 * t);
+  return sqrt(chords.near * chords.near +
+              (chords.far - chords.near) * (chords.far + chords.near) * sine * sine);
+}
+
+static double parameter_of(int dimension, Chords chords, double distance) {
+  const double part = (distance - chords.near) / (chords.far - chords.near);
+  if (dimension == 3) return part;
+  return 2 / M_PI * asin(sqrt(part * (distance + chords.near) / (chords.far + chords.near)));
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): at most MOST_HALVINGS deep
+static double integrate_chords(const SphereKernel *kernel, Chords chords, double from, double to,
+                               int halvings) {
+  const int dimension = kernel->mesh->radial;
+  double sums[2] = {0, 0};
+  for (int fine = 0; fine < 2; fine++) {
+    const GaussRule *const rule = &kernel->gauss[fine];
+    double distance[MAX_GAUSS_POINTS], values[MAX_GAUSS_POINTS];
+    for (int i = 0; i < rule->count; i++)
+      distance[i] = chord_at(dimension, chords, from + (to - from) * rule->node[i]);
+    program_run(kernel->program, rule->count, (const double *[VAR_COUNT]){distance},
+                (double *[]){values});
+    for (int i = 0; i < rule->count; i++)
+      sums[fine] += (to - from) * rule->weight[i] * values[i] *
+                    (dimension == 3 ? 2 * distance[i] / (chords.near + chords.far) : 1);
+  }
+  if (!(fabs(sums[1] - sums[0]) > TOLERANCE * (kernel->size + fabs(sums[1]))) ||
+      halvings == MOST_HALVINGS)
+    return sums[1];
+  return integrate_chords(kernel, chords, from, (from + to) / 2, halvings + 1) +
+         integrate_chords(kernel, chords, (from + to) / 2, to, halvings + 1);
+}
+
+static double value_at(const SphereKernel *kernel, double distance) {
+  return program_value(kernel->program, (double[VAR_COUNT]){distance});
+}
+
+static double sphere_mean(const SphereKernel *kernel, double r, double s) {
+  const Chords chords = {fabs(r - s), r + s};
+  if (!(chords.far > chords.near)) return value_at(kernel, chords.far);
+  double sum = 0, from = 0;
+  for (int n = 0; n < kernel->cuts.count; n++) {
+    const double cut = kernel->cuts.cut[n].at;
+    if (cut <= chords.near || cut >= chords.far) continue;
+    const double to = parameter_of(kernel->mesh->radial, chords, cut);
+    sum += integrate_chords(kernel, chords, from, to, 0);
+    from = to;
+  }
+  return sum + integrate_chords(kernel, chords, from, 1, 0);
+}
+
+static void sphere_means(const SphereKernel *kernel, double r, int count, const double s[],
+                         double means[]) {
+  double larger[MAX_GAUSS_POINTS];
+  for (int i = 0; i < count; i++)
+    if (kernel->is_harmonic)
+      larger[i] = r > s[i] ? r : s[i];
+    else
+      means[i] = sphere_mean(kernel, r, s[i]);
+  if (kernel->is_harmonic)
+    program_run(kernel->program, count, (const double *[VAR_COUNT]){larger}, &means);
+}
+
+/* Tests Newton's theorem on spheres of every size that the mesh can tell. */
+static bool is_harmonic(const SphereKernel *kernel) {
+  static const double NEARLY = 0.999, BELOW_A_CELL = 1e-4, AGREEMENT = 1e-9;
+  const Axis *const axis = &kernel->mesh->axis[0];
+  const double largest = axis->faces[axis->cells];
+  for (int level = 0; ldexp(largest, -level) > BELOW_A_CELL * axis->smallest_width; level++) {
+    const double r = ldexp(largest, -level), value = value_at(kernel, r);
+    const double size = fabs(value) + fabs(value_at(kernel, r / 2));
+    if (!(fabs(sphere_mean(kernel, r, NEARLY * r) - value) <= AGREEMENT * size)) return false;
+  }
+  return true;
+}
+
+SphereKernel *sphere_kernel_create(const Mesh *mesh, const Kernels *kernels, int index) {
+  const Kernel *const plain = &kernels->distinct[index];
+  const Axis *const axis = &mesh->axis[0];
+  SphereKernel *const kernel = allocate(1, sizeof *kernel);
+  *kernel =
+      (SphereKernel){.mesh = mesh,
+                     .rule = kernels->rule,
+                     .program = program_create(kernels->pool, 1, &plain->formula),
+                     .size = plain->size,
+                     .gauss = {gauss_rule(7 + mesh->degree / 2), gauss_rule(9 + mesh->degree / 2)}};
+  /* A singularity at the origin is left to the halving, which goes only as deep as a chord needs.
+   */
+  const Box distances = {{axis->smallest_width / 16}, {2 * axis->faces[axis->cells]}};
+  Features features = features_create(kernels->pool, plain->formula, 1);
+  features.negligible = TOLERANCE * plain->size;
+  features_cut(&features, &distances, 0, &kernel->cuts);
+  features_destroy(&features);
+  kernel->is_harmonic = is_harmonic(kernel);
+  if (kernel->is_harmonic) kernel->cuts.count = 0;
+  return kernel;
+}
+
+void sphere_kernel_destroy(SphereKernel *kernel) {
+  if (!kernel) return;
+  program_destroy(kernel->program);
+  free(kernel);
+}
+
+/* One target and one source cell. */
+typedef struct {
+  const SphereKernel *kernel;
+  double radius;
+  const Cell *source;
+  double *moments; /* of K times the area */
+} Pair;
+
+static void apply_rule(const Pair *pair, const GaussRule *rule, double from, double to,
+                       double moments[]) {
+  const Mesh *const mesh = pair->kernel->mesh;
+  const double inner = pair->source->lower[0], width = pair->source->upper[0] - inner;
+  double s[MAX_GAUSS_POINTS] = {0}, means[MAX_GAUSS_POINTS], basis[MAX_NODES];
+  for (int i = 0; i < rule->count; i++) s[i] = from + (to - from) * rule->node[i];
+  sphere_means(pair->kernel, pair->radius, rule->count, s, means);
+  for (int i = 0; i < rule->count; i++) {
+    const double weight =
+        (to - from) * rule->weight[i] * means[i] * sphere_area(mesh->radial, s[i]);
+    basis_evaluate(&mesh->axis[0].basis, (s[i] - inner) / width, basis);
+    for (int p = 0; p <= mesh->degree; p++) moments[p] += weight * basis[p];
+  }
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): at most MOST_HALVINGS deep
+static void add_panel(const Pair *pair, double from, double to, int halvings) {
+  static const double NARROWEST = 1e-12; /* of the radius; Gauss points stay clear of the target */
+  const SphereKernel *const kernel = pair->kernel;
+  double moments[2][MAX_NODES] = {{0}}, gap = 0, size = kernel->size * pair->source->volume;
+  if (to - from <= NARROWEST * to) return;
+  for (int fine = 0; fine < 2; fine++)
+    apply_rule(pair, &kernel->gauss[fine], from, to, moments[fine]);
+  for (int p = 0; p <= kernel->mesh->degree; p++) {
+    gap += fabs(moments[1][p] - moments[0][p]);
+    size += fabs(moments[1][p]);
+  }
+  if (gap > RADIAL_TOLERANCE * size && halvings < MOST_HALVINGS) {
+    add_panel(pair, from, (from + to) / 2, halvings + 1);
+    add_panel(pair, (from + to) / 2, to, halvings + 1);
+    return;
+  }
+  for (int p = 0; p <= kernel->mesh->degree; p++) pair->moments[p] += moments[1][p];
+}
+
+/* K loses its smoothness at s = r, and where the shortest or the longest chord meets a cut of W. */
+static double next_break(const Pair *pair, double after) {
+  const double r = pair->radius;
+  double next = r > after ? fmin(r, pair->source->upper[0]) : pair->source->upper[0];
+  for (int n = 0; n < pair->kernel->cuts.count; n++) {
+    const double cut = pair->kernel->cuts.cut[n].at, breaks[2] = {fabs(r - cut), r + cut};
+    for (int side = 0; side < 2; side++)
+      if (breaks[side] > after && breaks[side] < next) next = breaks[side];
+  }
+  return next;
+}
+
+/* The integrals against the polynomial of the cell. A constant K has to see the very masses of the
+ * nodes, so the mean of K makes up for the difference between those and the true integrals. */
+static void integrate_weights(const Pair *pair, const double mass[], const double volume[]) {
+  const Mesh *const mesh = pair->kernel->mesh;
+  const Cell *const cell = pair->source;
+  double *const weights = pair->moments, mean = 0;
+  memset(weights, 0, (mesh->degree + 1) * sizeof *weights);
+  for (double from = cell->lower[0]; from < cell->upper[0];) {
+    const double to = next_break(pair, from);
+    add_panel(pair, from, to, 0);
+    from = to;
+  }
+  for (int p = 0; p <= mesh->degree; p++) mean += weights[p] / cell->volume;
+  for (int p = 0; p <= mesh->degree; p++) weights[p] -= mean * volume[p];
+  for (int p = mesh->degree; cell->lower[0] == 0 && p >= 0; p--)
+    weights[p] = p ? weights[p] + mesh->metrics.shells->blend[p] * weights[0] : 0;
+  for (int p = 0; p <= mesh->degree; p++) weights[p] += mean * mass[p];
+}
+
+/* The integrals of the basis over the shell. */
+static void integrate_basis(const SphereKernel *kernel, const Cell *cell, double volume[]) {
+  const Mesh *const mesh = kernel->mesh;
+  const GaussRule *const rule = &kernel->gauss[0];
+  const double width = cell->upper[0] - cell->lower[0];
+  for (int i = 0; i < rule->count; i++) {
+    const double area = sphere_area(mesh->radial, cell->lower[0] + width * rule->node[i]);
+    double basis[MAX_NODES];
+    basis_evaluate(&mesh->axis[0].basis, rule->node[i], basis);
+    for (int p = 0; p <= mesh->degree; p++) volume[p] += width * rule->weight[i] * area * basis[p];
+  }
+}
+
+void sphere_kernel_columns(const SphereKernel *kernel, const Cell *source, int count,
+                           const double radii[], double *columns) {
+  const Mesh *const mesh = kernel->mesh;
+  const Axis *const axis = &mesh->axis[0];
+  double mass[MAX_NODES], volume[MAX_NODES] = {0}, weights[MAX_NODES] = {0};
+  shell_masses(mesh->metrics.shells, mesh->radial, &axis->basis,
+               (double[]){source->lower[0], source->upper[0]}, mass);
+  integrate_basis(kernel, source, volume);
+  for (int n = 0; n < count; n++) {
+    if (kernel->rule == RULE_EXACT)
+      integrate_weights(&(Pair){kernel, radii[n], source, weights}, mass, volume);
+    for (int p = 0; kernel->rule != RULE_EXACT && p <= mesh->degree; p++)
+      weights[p] = mass[p] > 0 ? mass[p] * sphere_mean(kernel, radii[n],
+                                                       axis_node(axis, source->global[0], p))
+                               : 0;
+    for (int p = 0; p <= mesh->degree; p++) columns[(size_t)p * count + n] = weights[p];
+  }
+}
