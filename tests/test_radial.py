@@ -1,11 +1,13 @@
 """-radial: the order, the mean of W over spheres, and the cases with known answers."""
 
+import json
+import shlex
 from math import erf, pi
 
 import numpy as np
 import pytest
 
-from harness import assert_structure, distance, l1_distance
+from harness import BUILD, assert_structure, distance, l1_distance, shell
 
 NEWTON = {2: "log(r)/(2*pi)", 3: "-1/(4*pi*r)"}
 GRADED = "-domain 0,6 -cells 40 -degree 4 -mesh_x sinh(8*s)/sinh(8)"
@@ -128,6 +130,43 @@ def test_the_answer_does_not_depend_on_the_ranks(solver, stepping):
     options += f" -interaction {NEWTON[3]} -drift_x 1-r -t_end 0.002 -stepping {stepping}"
     one, three = solver.run(options), solver.run(options, ranks=3)
     assert distance(three.final["rho"], one.final["rho"]) < 1e-8
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-radial 2 -cells 2 -initial 2+cos(3*r)",
+        "-radial 3 -cells 3 -degree 4 -initial 2+cos(3*r) -interaction 1/r -drift_x 1+r",
+        "-radial 3 -cells 5 -initial 0.01+(r>0.1)*(r<0.6) -interaction 1/r -mobility rho*(1+rho)",
+    ],
+)
+def test_the_jacobian_is_exact(options):
+    options += " -domain 0,1 -internal_potential log(rho) -t_end 1 -stepping implicit"
+    found = json.loads(shell(shlex.join([f"{BUILD}/tests/unit/check_jacobian", *options.split()])))
+    assert float(found["gaps"][0]) < 1e-8
+
+
+def test_the_dissipation_is_the_fall_of_the_energy(solver):
+    """Most cells of this mesh are rough, the one at the origin included."""
+    run = solver.run(
+        "-radial 3 -domain 0,3 -cells 8 -internal_potential log(rho) "
+        "-initial 1e-4+exp(-9*(r-1)^2) -t_end 1e-6"
+    )
+    time, energy, rate = (run.history[name] for name in ("time", "energy", "dissipation"))
+    lost = np.sum(np.diff(time) * (rate[1:] + rate[:-1]) / 2)
+    assert energy[0] - energy[-1] == pytest.approx(lost, rel=0.01)
+
+
+def test_a_restart_continues_two_species_with_a_narrow_source(solver):
+    options = (
+        "-radial 3 -domain 0,2 -cells 9 -species a,b -internal_energy a*log(a)+b*log(b) "
+        "-initial 1 -a_source r<0.5 -b_interaction_a -1/r -t_end 0.3"
+    )
+    whole = solver.run(options)
+    part = solver.run(f"{options} -ts_max_steps 9", status="interrupted")
+    rest = solver.run(f"{options} -restart {part.folder}")
+    assert np.array_equal(rest.final["b"], whole.final["b"])
+    assert whole.history["a_mass"][-1] == pytest.approx(4 * pi / 3 * (8 + 0.3 / 8), rel=1e-10)
 
 
 def test_the_boltzmann_state_is_reached_from_a_shell(solver):

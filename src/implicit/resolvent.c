@@ -33,6 +33,10 @@ static PetscErrorCode weigh_nodes(const Resolvent *resolvent) {
   return VecScale(resolvent->masses, 1 / total);
 }
 
+/* GMRES counts all nodes alike, but those near the origin have the largest values and hardly any
+ * mass. A few more iterations make up for that, and halve the steps of a blow-up. */
+static const double RADIAL_TIGHTENING = 1e-4, LEAST_TOLERANCE = 1e-12;
+
 static PetscErrorCode create_solver(Resolvent *resolvent, double tolerance) {
   const Jacobian *const jacobian = &resolvent->jacobian;
   const Mesh *const mesh = jacobian->op->mesh;
@@ -50,7 +54,9 @@ static PetscErrorCode create_solver(Resolvent *resolvent, double tolerance) {
   PetscCall(KSPSetType(solver, preconditioner_is_direct(mesh) && !resolvent->whole ? KSPPREONLY
                                                                                    : KSPGMRES));
   PetscCall(KSPGMRESSetRestart(solver, RESTART));
-  PetscCall(KSPSetTolerances(solver, tolerance, 0, PETSC_DEFAULT, MOST_ITERATIONS));
+  PetscCall(KSPSetTolerances(
+      solver, mesh->radial ? fmax(RADIAL_TIGHTENING * tolerance, LEAST_TOLERANCE) : tolerance, 0,
+      PETSC_DEFAULT, MOST_ITERATIONS));
   PetscCall(KSPGetPC(solver, &pc));
   PetscCall(preconditioner_set_up(&jacobian->unknowns, pc));
   return KSPSetFromOptions(solver);
