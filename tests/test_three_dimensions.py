@@ -19,8 +19,10 @@ long = pytest.mark.long
 MANUFACTURED = (
     "-domain -pi,pi,-pi,pi,-pi,pi -boundary periodic -internal_potential log(rho) -snapshots 0 "
     "-interaction cos(x+y+z)/(4*pi^3) -initial 2+sin(x+y+z) -exact 2+sin(x+y+z+t) "
-    "-source cos(x+y+z+t)+9*sin(x+y+z+t)-3*cos(2*(x+y+z+t)) -t_end 0.1 -tolerance 1e-6"
+    "-source cos(x+y+z+t)+9*sin(x+y+z+t)-3*cos(2*(x+y+z+t)) -t_end 0.1"
 )
+# The integral of 1/r over a unit cube with a corner at the origin.
+CUBE_POTENTIAL = 3 * np.log((1 + np.sqrt(3)) / np.sqrt(2)) - pi / 4
 BOX = "-domain -1,1,-1.5,1,0,3 -snapshots 0"
 LOPSIDED = f"{BOX} -internal_potential log(rho) -initial exp(x-y^2-(z-1)^2/2)"
 
@@ -31,12 +33,12 @@ def radius(snapshot):
 
 @pytest.mark.parametrize(
     ("degree", "cells"),
-    [(2, 10), pytest.param(4, 6, marks=long), pytest.param(6, 4, marks=long)],
+    [(2, 10), pytest.param(4, 6, marks=long), pytest.param(6, 5, marks=long)],
 )
 def test_even_degrees_have_the_order_k_plus_one(solver, degree, cells):
+    options = f"{MANUFACTURED} -degree {degree} -tolerance 1e-{3 + degree}"
     coarse, fine = (
-        solver.run(f"{MANUFACTURED} -degree {degree} -cells {n}").summary["error_l1"]
-        for n in (cells, 2 * cells)
+        solver.run(f"{options} -cells {n}").summary["error_l1"] for n in (cells, 2 * cells)
     )
     assert np.log2(coarse / fine) > degree + 0.7
 
@@ -75,12 +77,10 @@ def test_a_smooth_kernel_gives_the_lobatto_sum(solver, cells, kernel):
 
 @pytest.mark.parametrize("degree", [2, pytest.param(3, marks=long)])
 def test_the_potential_of_a_uniform_cube(solver, degree):
-    """The integral of 1/r over a unit cube with a corner at the origin has a closed form."""
-    corner = 3 * np.log((1 + np.sqrt(3)) / np.sqrt(2)) - pi / 4
     options = f"-domain -1,1,-1,1,-1,1 -cells 4,2,6 -degree {degree} -initial 1 -t_end 0"
     state = solver.run(f"{options} -interaction 1/r -snapshots 0").final
-    assert state.evaluate(0, 0, 0, field="xi") == pytest.approx(8 * corner, rel=1e-11)
-    assert state.evaluate(1, -1, 1, field="xi") == pytest.approx(4 * corner, rel=1e-11)
+    assert state.evaluate(0, 0, 0, field="xi") == pytest.approx(8 * CUBE_POTENTIAL, rel=1e-11)
+    assert state.evaluate(1, -1, 1, field="xi") == pytest.approx(4 * CUBE_POTENTIAL, rel=1e-11)
 
 
 @long
@@ -93,11 +93,11 @@ def test_the_potential_of_a_gaussian(solver):
 
 @long
 def test_a_singular_kernel_by_fft_equals_the_direct_sum(solver):
-    options = f"{BOX} -cells 3,2,4 -boundary noflux,noflux,periodic -initial 2+sin(x+2*y+3*z)"
+    options = f"{BOX} -cells 1,2,3 -boundary noflux,noflux,periodic -initial 2+sin(x+2*y+3*z)"
     options += " -interaction 1/r -t_end 0"
     by_fft, direct = solver.run(options), solver.run(f"{options} -mesh_y s+1e-14*s^2")
     assert "direct sum" in direct.log
-    assert distance(by_fft.final["xi"], direct.final["xi"]) < 1e-6
+    assert distance(by_fft.final["xi"], direct.final["xi"]) < 1e-9
 
 
 @pytest.mark.parametrize(
@@ -148,6 +148,13 @@ def test_two_species_keep_their_bounds_and_masses(solver):
     )
     assert_structure(run)
     assert 0.95 < run.history["max"].max() <= 1
+
+
+def test_a_periodic_singular_kernel_gives_a_uniform_state_no_force(solver):
+    """Every point sees the cube around itself, which has eight corners at the origin."""
+    options = "-domain -1,1,-1,1,-1,1 -boundary periodic -cells 4,3,5 -initial 1 -t_end 0"
+    state = solver.run(f"{options} -interaction 1/r -snapshots 0").final
+    assert distance(state["xi"], 8 * CUBE_POTENTIAL) < 1e-10
 
 
 def test_a_ball_has_its_volume(solver):

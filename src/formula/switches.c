@@ -97,3 +97,28 @@ void switches_find_breaks(const Switches *switches, const double point[MAX_AXES]
     scan(&search, lower, upper, 0);
   }
 }
+
+/* The zeros on a line along the axis, at this part of the box along the others. */
+static Breaks breaks_at(const Switches *switches, const Box *box, int axis, double part) {
+  double point[MAX_AXES] = {0};
+  for (int a = 0; a < switches->dimension; a++)
+    point[a] = box->lower[a] + part * (box->upper[a] - box->lower[a]);
+  Breaks breaks = {0};
+  switches_find_breaks(switches, point, axis, box->lower[axis], box->upper[axis], &breaks);
+  return breaks;
+}
+
+/* A zero counts as a plane if two lines find it at the same place. */
+bool switches_find_plane(const Switches *switches, const Box *box, int *axis, double *at) {
+  static const double PARTS[2] = {0.23, 0.91}, SAME_PLACE = 1e-12;
+  for (*axis = 0; *axis < switches->dimension; ++*axis) {
+    const double width = box->upper[*axis] - box->lower[*axis];
+    const Breaks first = breaks_at(switches, box, *axis, PARTS[0]);
+    const Breaks second = first.count ? breaks_at(switches, box, *axis, PARTS[1]) : first;
+    for (int n = 0; n < first.count * second.count; n++) {
+      *at = first.at[n / second.count];
+      if (fabs(*at - second.at[n % second.count]) <= SAME_PLACE * width) return true;
+    }
+  }
+  return false;
+}

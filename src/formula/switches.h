@@ -28,3 +28,6 @@ typedef struct {
 /* Adds the zeros on the line through `point` along `axis`, between `lower` and `upper`. */
 void switches_find_breaks(const Switches *switches, const double point[MAX_AXES], int axis,
                           double lower, double upper, Breaks *breaks);
+
+/* Looks for a plane across an axis on which a switch vanishes, strictly inside the box. */
+bool switches_find_plane(const Switches *switches, const Box *box, int *axis, double *at);

@@ -1,54 +1,16 @@
 /* Three ways, cheapest first:
- *  - a smooth cell: two tensor Gauss rules that agree, in 3D also on its halves and their halves;
+ *  - a smooth cell: two tensor Gauss rules that agree, in 3D also on pieces of the cell;
  *  - otherwise nested one-dimensional integrals, cut at the features and bisected where needed;
  *  - at the origin and at poles, shells of halving size, whose tail is a geometric series. */
-#include "mesh/cubature.h"
+#include "mesh/cubature_parts.h"
 
 #include "base/memory.h"
-#include "formula/features.h"
 #include "formula/uncertainty.h"
-#include "mesh/tensor_rule.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_PANELS = 2 * MAX_CUTS };
 static const double TOLERANCE = 1e-13;
-/* Three nested integrals cost the cube of one, so they have shorter rules and this tolerance. */
-static const double THRICE_NESTED_TOLERANCE = 1e-6;
-/* A panel is not bisected below this part of its region, where rounding blurs the coordinates. */
-static const double NARROWEST_PANEL = 1e-10;
-/* An estimated error above this part of an integral means that the rule has given up. */
-static const double POOR_ERROR = 1e-2;
-/* Shells around a pole that shrink more slowly than this have no sum. */
-static const double SLOWEST_DECAY = 0.995;
-
-typedef struct {
-  double lower, upper, error;
-  double *moments;
-} Panel;
-
-struct Cubature {
-  Program *program;
-  Features features;
-  int dimension, cell_nodes;
-  double scale, tolerance;
-  Program *uncertainty; /* NULL for a formula without tables */
-  double noise;         /* its value in the cell: smaller errors are not pursued */
-  bool singular_origin, gave_up;
-  Basis basis;
-  TensorRule cell_rule[2], piece_rule[2]; /* each a coarse and a fine one */
-  GaussRule panel_rule[2];
-  Panel panels[MAX_AXES][MAX_PANELS];
-  const Box *cell;
-};
-
-/* Of an integral over the axes up to this one. */
-static int moment_count(const Cubature *cubature, int axis) {
-  int count = 1;
-  for (int a = 0; a <= axis; a++) count *= cubature->basis.count;
-  return count;
-}
 
 Cubature *cubature_create(Pool *pool, Expr formula, int dimension, int degree, double scale,
                           bool singular_origin) {
@@ -104,30 +66,6 @@ bool cubature_gave_up(const Cubature *cubature) {
   return cubature->gave_up;
 }
 
-static double norm(int count, const double a[]) {
-  double sum = 0;
-  for (int p = 0; p < count; p++) sum += fabs(a[p]);
-  return sum;
-}
-
-static double distance(int count, const double a[], const double b[]) {
-  double sum = 0;
-  for (int p = 0; p < count; p++) sum += fabs(a[p] - b[p]);
-  return sum;
-}
-
-static void add_scaled(int count, double factor, const double part[], double sum[]) {
-  for (int p = 0; p < count; p++) sum[p] += factor * part[p];
-}
-
-/* Over the axes up to `last_axis`. */
-static double cell_measure(const Cubature *cubature, int last_axis) {
-  double measure = 1;
-  for (int a = 0; a <= last_axis; a++)
-    measure *= cubature->cell->upper[a] - cubature->cell->lower[a];
-  return measure;
-}
-
 static bool tensor_rules_agree(const Cubature *cubature, const TensorRule rules[2],
                                const Box *region, double moments[]) {
   double coarse[MAX_CELL_NODES];
@@ -139,150 +77,46 @@ static bool tensor_rules_agree(const Cubature *cubature, const TensorRule rules[
   return distance(cubature->cell_nodes, coarse, moments) <= 10 * cubature->tolerance * size + noise;
 }
 
-/* Along x, through the lower corner of the region. */
-static void apply_line_rule(const Cubature *cubature, const Box *region, const GaussRule *rule,
-                            const Panel *panel, double moments[]) {
-  const int nodes = cubature->basis.count;
-  const double width = panel->upper - panel->lower, origin = cubature->cell->lower[0];
-  const double inverse_width = 1 / (cubature->cell->upper[0] - origin);
-  double x[MAX_AXES][MAX_GAUSS_POINTS], values[MAX_GAUSS_POINTS], sums[MAX_NODES] = {0};
-  for (int i = 0; i < MAX_GAUSS_POINTS; i++) {
-    x[0][i] = panel->lower + width * rule->node[i];
-    x[1][i] = region->lower[1];
-    x[2][i] = region->lower[2];
+/* The features of a region, without a switch that lies on one of its faces. */
+static unsigned features_inside(Cubature *cubature, const Box *region, Box *inside) {
+  static const double INSET = 1e-11;
+  for (int a = 0; a < MAX_AXES; a++) {
+    inside->lower[a] = region->lower[a] + INSET * (region->upper[a] - region->lower[a]);
+    inside->upper[a] = region->upper[a] - INSET * (region->upper[a] - region->lower[a]);
   }
-  program_run(cubature->program, rule->count, (const double *[VAR_COUNT]){x[0], x[1], x[2]},
-              (double *[]){values});
-  for (int i = 0; i < rule->count; i++) {
-    double basis[MAX_NODES];
-    basis_evaluate(&cubature->basis, (x[0][i] - origin) * inverse_width, basis);
-    add_scaled(nodes, width * rule->weight[i] * values[i], basis, sums);
-  }
-  for (int s = 0; s < nodes; s++) moments[s] = sums[s];
+  return features_in(&cubature->features, inside);
 }
 
-// NOLINTBEGIN(misc-no-recursion): one level per axis, and a few bisections
-static void add_nested(Cubature *cubature, const Box *region, int axis, double sum[]);
-
-/* The region of a nested integral is flat along the axes after `axis`. */
-static void apply_panel_rule(Cubature *cubature, const Box *region, int axis, const GaussRule *rule,
-                             const Panel *panel, double moments[]) {
-  if (axis == 0) {
-    apply_line_rule(cubature, region, rule, panel, moments);
-    return;
-  }
-  const int inner = moment_count(cubature, axis - 1);
-  const double width = panel->upper - panel->lower, origin = cubature->cell->lower[axis];
-  const double inverse_width = 1 / (cubature->cell->upper[axis] - origin);
-  memset(moments, 0, moment_count(cubature, axis) * sizeof *moments);
-  for (int i = 0; i < rule->count; i++) {
-    double slice_moments[MAX_CELL_LINES], basis[MAX_NODES];
-    Box slice = *region;
-    slice.lower[axis] = slice.upper[axis] = panel->lower + width * rule->node[i];
-    memset(slice_moments, 0, inner * sizeof *slice_moments);
-    add_nested(cubature, &slice, axis - 1, slice_moments);
-    basis_evaluate(&cubature->basis, (slice.lower[axis] - origin) * inverse_width, basis);
-    for (int s = 0; s < cubature->basis.count; s++)
-      add_scaled(inner, width * rule->weight[i] * basis[s], slice_moments,
-                 moments + (size_t)s * inner);
-  }
-}
-
-static void measure_panel(Cubature *cubature, const Box *region, int axis, double lower,
-                          double upper, Panel *panel) {
-  double coarse[MAX_CELL_NODES];
-  panel->lower = lower;
-  panel->upper = upper;
-  apply_panel_rule(cubature, region, axis, &cubature->panel_rule[0], panel, coarse);
-  apply_panel_rule(cubature, region, axis, &cubature->panel_rule[1], panel, panel->moments);
-  panel->error = distance(moment_count(cubature, axis), coarse, panel->moments);
-}
-
-/* Adds the integral between a pole and another point, in shells that stop short of rounding. */
-static void add_from_pole(Cubature *cubature, const Box *region, int axis, double pole,
-                          double other, double sum[]) {
-  enum { SHELLS = 16 };
-  const int moments = moment_count(cubature, axis);
-  double shell[MAX_CELL_NODES], size = 0, ratio = 0;
-  for (int level = 0; level < SHELLS; level++) {
-    const double far = pole + ldexp(other - pole, -level), near = (pole + far) / 2;
-    const Panel panel = {.lower = fmin(near, far), .upper = fmax(near, far)};
-    apply_panel_rule(cubature, region, axis, &cubature->panel_rule[1], &panel, shell);
-    add_scaled(moments, 1, shell, sum);
-    ratio = size > 0 ? norm(moments, shell) / size : 0;
-    size = norm(moments, shell);
-  }
-  add_scaled(moments, ratio < SLOWEST_DECAY ? ratio / (1 - ratio) : INFINITY, shell, sum);
-}
-
-/* Adds the parts next to poles, and makes panels of the rest. Returns their number. */
-static int start_panels(Cubature *cubature, const Box *region, int axis, double sum[]) {
-  Cuts cuts;
-  features_cut(&cubature->features, region, axis, &cuts);
-  int count = 0;
-  for (const Cut *cut = cuts.cut; cut + 1 < cuts.cut + cuts.count; cut++) {
-    const double quarter = (cut[1].at - cut[0].at) / 4;
-    const double lower = cut[0].at + cut[0].is_pole * quarter;
-    const double upper = cut[1].at - cut[1].is_pole * quarter;
-    if (cut[0].is_pole) add_from_pole(cubature, region, axis, cut[0].at, lower, sum);
-    if (cut[1].is_pole) add_from_pole(cubature, region, axis, cut[1].at, upper, sum);
-    measure_panel(cubature, region, axis, lower, upper, &cubature->panels[axis][count++]);
-  }
-  return count;
-}
-
-/* Adds the integral over the axes up to `axis`, bisecting the worst panel first. */
-static void add_nested(Cubature *cubature, const Box *region, int axis, double sum[]) {
-  const int moments = moment_count(cubature, axis);
-  const double narrowest = NARROWEST_PANEL * (region->upper[axis] - region->lower[axis]);
-  const double tolerance =
-      fmax(cubature->tolerance, cubature->dimension == 3 ? THRICE_NESTED_TOLERANCE : 0);
-  Panel *const panels = cubature->panels[axis];
-  int count = start_panels(cubature, region, axis, sum);
-  while (count > 0) {
-    double size = cubature->scale * cell_measure(cubature, axis), error = 0;
-    Panel *worst = panels;
-    for (int n = 0; n < count; n++) {
-      size += norm(moments, panels[n].moments);
-      error += panels[n].error;
-      if (panels[n].error > worst->error) worst = &panels[n];
-    }
-    const double lower = worst->lower, upper = worst->upper, middle = (lower + upper) / 2;
-    const double noise = cubature->noise * cell_measure(cubature, axis);
-    if (!(worst->error > tolerance * size + noise)) break;
-    if (count == MAX_PANELS || upper - lower < narrowest) {
-      cubature->gave_up |= error > POOR_ERROR * size;
-      break;
-    }
-    measure_panel(cubature, region, axis, lower, middle, worst);
-    measure_panel(cubature, region, axis, middle, upper, &panels[count++]);
-  }
-  for (int n = 0; n < count; n++) add_scaled(moments, 1, panels[n].moments, sum);
-}
-
-/* In 3D a smooth region is far cheaper in a few halves, each with a long tensor rule. */
-static void add_region(Cubature *cubature, const Box *region, int bisections, double sum[]) {
-  enum { MOST_BISECTIONS = 6 };
-  const unsigned found = cubature->dimension == 3 ? features_in(&cubature->features, region) : 0;
-  if (cubature->dimension < 3 || (found & FEATURE_SWITCH) || bisections > MOST_BISECTIONS) {
-    add_nested(cubature, region, cubature->dimension - 1, sum);
-    return;
-  }
-  double moments[MAX_CELL_NODES];
-  if (!found && tensor_rules_agree(cubature, cubature->piece_rule, region, moments)) {
-    add_scaled(cubature->cell_nodes, 1, moments, sum);
-    return;
-  }
+static int longest_axis(const Box *box) {
   int longest = 0;
   for (int a = 1; a < MAX_AXES; a++)
-    if (region->upper[a] - region->lower[a] > region->upper[longest] - region->lower[longest])
-      longest = a;
-  Box halves[2] = {*region, *region};
-  halves[0].upper[longest] = halves[1].lower[longest] =
-      (region->lower[longest] + region->upper[longest]) / 2;
-  for (int side = 0; side < 2; side++) add_region(cubature, &halves[side], bisections + 1, sum);
+    if (box->upper[a] - box->lower[a] > box->upper[longest] - box->lower[longest]) longest = a;
+  return longest;
 }
-// NOLINTEND(misc-no-recursion)
+
+/* In 3D a region is far cheaper in a few smooth pieces, each with a tensor rule. It is split
+ * at plane switches, such as the seam of a periodic kernel, or else in the middle. */
+// NOLINTNEXTLINE(misc-no-recursion): at most MOST_SPLITS deep
+static void add_region(Cubature *cubature, const Box *region, int splits, double sum[]) {
+  enum { MOST_SPLITS = 7 };
+  Box inside;
+  bool can_split = cubature->dimension == 3 && splits < MOST_SPLITS;
+  const unsigned found = can_split ? features_inside(cubature, region, &inside) : 0;
+  int axis = longest_axis(region);
+  double at = (region->lower[axis] + region->upper[axis]) / 2, moments[MAX_CELL_NODES];
+  if (found & FEATURE_SWITCH)
+    can_split = switches_find_plane(&cubature->features.switches, &inside, &axis, &at);
+  if (!can_split) {
+    add_nested(cubature, region, cubature->dimension - 1, sum);
+  } else if (!found && (tensor_rules_agree(cubature, cubature->cell_rule, region, moments) ||
+                        tensor_rules_agree(cubature, cubature->piece_rule, region, moments))) {
+    add_scaled(cubature->cell_nodes, 1, moments, sum);
+  } else {
+    Box pieces[2] = {*region, *region};
+    pieces[0].upper[axis] = pieces[1].lower[axis] = at;
+    for (int side = 0; side < 2; side++) add_region(cubature, &pieces[side], splits + 1, sum);
+  }
+}
 
 /* The part of the cell scaled by `size` about the origin that lies outside the same at half the
  * size. Each axis has an outer and an inner piece on either side of the origin. */

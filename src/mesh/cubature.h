@@ -1,7 +1,7 @@
 /* Integrals of a formula against the basis of a cell, to about 1e-12, whatever its kinks, jumps and
  * narrow features. An integrable singularity is as accurate at the origin, and to about 1e-8
  * elsewhere; one that is not integrable gives a result that is not finite. In 3D, cells with
- * a kink, a jump or a very narrow feature are integrated to about 1e-6. */
+ * a curved kink or jump, or a very narrow feature, are integrated to about 1e-6. */
 #pragma once
 #include "formula/switches.h"
 #include "mesh/basis.h"
