@@ -167,7 +167,7 @@ static PetscErrorCode add_cell(const Block *block, size_t cell, int axis) {
   for (size_t c = 0; c < 3; c++)
     line.inverse_width[c] = 1 / op->graph.width[axis][cell - step + c * step];
   for (int l = 0; l < layout->cell_nodes / n; l++) {
-    size_t index[LINE_ENTRIES];
+    size_t index[LINE_ENTRIES] = {0};
     PetscInt columns[LINE_ENTRIES];
     double entries[MAX_NODES][LINE_ENTRIES];
     LineValues slopes;

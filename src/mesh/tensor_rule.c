@@ -4,13 +4,11 @@
 
 #include <stdlib.h>
 
-typedef double WeightedBasis[MAX_GAUSS_POINTS][MAX_NODES];
-
 /* The basis times the weights, on the part of the cell from `start` on that has this width. */
-static void weigh_basis(const TensorRule *rule, double start, double width, WeightedBasis rows) {
-  for (int i = 0; i < rule->gauss.count; i++) {
-    basis_evaluate(&rule->basis, start + width * rule->gauss.node[i], rows[i]);
-    for (int s = 0; s < rule->basis.count; s++) rows[i][s] *= rule->gauss.weight[i];
+static void weigh_basis(const TensorRule *rule, double start, double width, double *row) {
+  for (int i = 0; i < rule->gauss.count; i++, row += MAX_NODES) {
+    basis_evaluate(&rule->basis, start + width * rule->gauss.node[i], row);
+    for (int s = 0; s < rule->basis.count; s++) row[s] *= rule->gauss.weight[i];
   }
 }
 
@@ -24,13 +22,17 @@ TensorRule tensor_rule_create(int dimension, int degree, int points_per_axis) {
   TensorRule rule = {
       .dimension = dimension, .basis = basis_create(degree), .gauss = gauss_rule(points_per_axis)};
   const size_t room = power(max_int(points_per_axis, degree + 1), dimension);
-  weigh_basis(&rule, 0, 1, rule.weighted_basis);
+  rule.whole = allocate((size_t)points_per_axis * MAX_NODES, sizeof(double));
+  rule.part = allocate((size_t)points_per_axis * MAX_NODES, sizeof(double));
+  weigh_basis(&rule, 0, 1, rule.whole);
   for (int a = 0; a < MAX_AXES; a++) rule.x[a] = allocate(room, sizeof(double));
   for (int n = 0; n < 2; n++) rule.values[n] = allocate(room, sizeof(double));
   return rule;
 }
 
 void tensor_rule_destroy(TensorRule *rule) {
+  free(rule->whole);
+  free(rule->part);
   for (int a = 0; a < MAX_AXES; a++) free(rule->x[a]);
   for (int n = 0; n < 2; n++) free(rule->values[n]);
 }
@@ -70,11 +72,9 @@ void tensor_rule_apply(const TensorRule *rule, Program *program, const Box *cell
     const double whole = cell->upper[a] - cell->lower[a],
                  width = region->upper[a] - region->lower[a];
     const size_t lines = count / rule->gauss.count;
-    WeightedBasis part;
     if (width != whole)
-      weigh_basis(rule, (region->lower[a] - cell->lower[a]) / whole, width / whole, part);
-    contract(rule, width != whole ? (const double *)part : (const double *)rule->weighted_basis,
-             width, lines, rule->values[a % 2],
+      weigh_basis(rule, (region->lower[a] - cell->lower[a]) / whole, width / whole, rule->part);
+    contract(rule, width != whole ? rule->part : rule->whole, width, lines, rule->values[a % 2],
              a == rule->dimension - 1 ? moments : rule->values[1 - a % 2]);
     count = lines * rule->basis.count;
   }

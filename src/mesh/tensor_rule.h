@@ -7,8 +7,8 @@ typedef struct {
   int dimension;
   Basis basis;
   GaussRule gauss;
-  double weighted_basis[MAX_GAUSS_POINTS][MAX_NODES]; /* for the whole cell */
-  double *x[MAX_AXES], *values[2];                    /* an entry for each point */
+  double *whole, *part; /* [point][MAX_NODES]: the weighted basis on the cell, and on a region */
+  double *x[MAX_AXES], *values[2]; /* an entry for each point */
 } TensorRule;
 
 TensorRule tensor_rule_create(int dimension, int degree, int points_per_axis);
