@@ -52,7 +52,7 @@ static const OptionInfo OPTIONS[] = {
     {"t_end", "T", NULL, 0, "the final time (required)"},
     {"stepping", "fixed|cfl|auto|implicit", NULL, 0, "auto, or fixed if -dt is given"},
     {"dt", "dt(h)", NULL, 0, "the fixed step; h is the smallest width"},
-    {"tolerance", "TOL", "1e-5", 0, "relative error per step of cfl and auto"},
+    {"tolerance", "TOL", "1e-5", 0, "relative error of a step, for each species"},
     {"steady_tolerance", "TOL", NULL, 0, "stop once |rho_t| / mass is below it"},
     {"stop_on_collapse", "", "false", IS_SWITCH, "stop if the solution outgrows the mesh"},
     {.help = "Results"},
