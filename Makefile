@@ -113,7 +113,7 @@ run: libraries
 
 test: libraries $(BUILD)/venv/has-test
 	@$(MAKE) --no-print-directory $(JOBS) test-programs
-	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests $(TESTS)
+	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests -n auto --maxprocesses 4 $(TESTS)
 
 verify: libraries $(BUILD)/venv/has-test
 	@tools/dependencies.sh install-verify

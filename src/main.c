@@ -29,6 +29,8 @@ static void shorten_lone_start(void) {
   if (getenv("OMPI_COMM_WORLD_SIZE") || getenv("PMIX_RANK") || getenv("PMI_RANK")) return;
   if (getenv("SLURM_STEP_ID")) return;
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  /* All lone processes would share one such folder, and remove it from under each other. */
+  setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
   setenv("OMPI_MCA_pml", "ob1", 0);
   setenv("OMPI_MCA_btl", "self", 0);
 }

@@ -56,7 +56,7 @@ def random_problem(seed):
 def test_the_jacobian_is_the_derivative_of_the_scheme(seed):
     options = random_problem(seed)
     words = " ".join(f"'{word}'" for word in options.split())
-    launcher = "mpirun -n 2" if seed % 6 == 0 else "OMPI_MCA_ess_singleton_isolated=1"
+    launcher = "mpirun -n 2" if seed % 6 == 0 else ""
     found = json.loads(shell(f"{launcher} '{BUILD}/tests/unit/check_jacobian' {words}"))
     assert np.max(np.array(found["gaps"], dtype=float)) <= 1e-6, options
 

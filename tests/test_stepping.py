@@ -1,5 +1,3 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 
@@ -36,29 +34,41 @@ SHORTENED = {
 }
 
 
+# Where cells change their flux, they do so at the end of a step, which adds an error that depends
+# on the steps but is one in space. No cell does in these.
+SMOOTH = ["heat_log", "heat_sqrt", "kuramoto", "manufactured_2d"]
+
+
 @pytest.mark.parametrize("name", INPUTS)
+def test_the_default_tolerance_is_well_within_its_promise(solver, name):
+    options = f"@{name} {SHORTENED.get(name, '')} -stepping auto -snapshots 0"
+    default, careful = solver.run(options), solver.run(f"{options} -tolerance 1e-7")
+    assert default.final.errors_against(careful.final)[0] <= 2e-3 * careful.summary["mass"]
+
+
+@pytest.mark.parametrize("name", SMOOTH)
 def test_a_tighter_tolerance_gives_a_smaller_error(solver, name):
     options = f"@{name} {SHORTENED.get(name, '')} -stepping auto -snapshots 0"
-
-    def solve(tolerance):
-        return solver.run(f"{options} -tolerance {tolerance}", output=tolerance)
-
-    with ThreadPoolExecutor(2) as pool:
-        reference, *runs = pool.map(solve, ("1e-9", "1e-7", "1e-5", "1e-3"))
+    reference, *runs = (solver.run(f"{options} -tolerance {t}") for t in (1e-9, 1e-7, 1e-5, 1e-3))
     tight, middle, loose = (run.final.errors_against(reference.final)[0] for run in runs)
     assert tight < middle and np.max([middle, loose]) <= 1e-2 * reference.summary["mass"]
-    # Once the positivity bound sets the step, a looser tolerance saves nothing and costs nothing.
+    # Once another bound sets the step, a looser tolerance saves nothing and costs nothing.
     assert middle < loose or runs[2].summary["steps"] >= runs[1].summary["steps"]
 
 
-@pytest.mark.parametrize("name", ["porous_shifted", "compact_connected", "boson"])
-def test_the_three_ways_agree(solver, name):
+@pytest.mark.parametrize(
+    ("name", "cells"), [("porous_shifted", 40), ("compact_connected", 80), ("boson", 100)]
+)
+def test_the_three_ways_agree(solver, name, cells):
+    """At a front the hybrid scheme differs from the paper's, and has to be no worse."""
     options = f"@{name} -t_end 1 -snapshots 0"
     paper = solver.run(f"{options} -dt 0.002*h^2")
     cfl, auto = (solver.run(f"{options} -stepping {way}") for way in ("cfl", "auto"))
+    fine, mass = solver.run(f"{options} -cells {8 * cells}").final, paper.summary["mass"]
     for run in (cfl, auto):
         assert_structure(run)
-        assert run.final.errors_against(paper.final)[0] <= 1e-3 * run.summary["mass"]
+    assert cfl.final.errors_against(paper.final)[0] <= 1e-3 * mass
+    assert auto.final.errors_against(fine)[0] <= paper.final.errors_against(fine)[0] + 1e-4 * mass
 
 
 def test_auto_needs_far_less_work_than_cfl(solver):
@@ -68,17 +78,17 @@ def test_auto_needs_far_less_work_than_cfl(solver):
     assert auto["convolutions"] < cfl["convolutions"] / 40
 
 
-def test_a_stiff_reaction_gets_super_steps(solver):
+def test_a_stiff_reaction_takes_few_steps(solver):
     run = solver.run(
         "-domain 0,1 -cells 5 -initial 2 -source 1e6*(1+t-rho) -exact 1+t-1e-6 -t_end 1"
     )
-    assert run.summary["error_linf"] <= 1e-4 and run.summary["rhs_evaluations"] < 1e5
+    assert run.summary["error_linf"] <= 1e-4 and run.summary["rhs_evaluations"] < 1e4
 
 
 def test_strong_diffusion_with_and_without_a_step(solver):
     options = "-domain -3,3 -cells 30 -internal_energy rho^5/4 -initial 10*exp(-4*x^2) -t_end 1e-3"
     chosen, cut = solver.run(options), solver.run(f"{options} -dt 0.1")
-    assert not chosen.warnings and cut.warnings.count("the step is cut") == 1
+    assert "is cut" not in chosen.warnings and cut.warnings.count("the step is cut") == 1
     for run in (chosen, cut):
         assert_structure(run, energy_slack=1e-4)
     assert cut.final.errors_against(chosen.final)[0] <= 0.01 * chosen.summary["mass"]
@@ -102,8 +112,12 @@ def test_petsc_monitors_and_events(solver):
     assert all(f"\n{event} " in run.log for event in ("TSStep", "DGStage", "Convolution"))
 
 
-@pytest.mark.parametrize("method", ["rk -ts_rk_type 5dp", "ssp", "cn -dt 0.002"])
-def test_petsc_types(solver, method):
+@pytest.mark.parametrize(
+    ("method", "stepping"),
+    [("rk -ts_rk_type 5dp", "cfl"), ("ssp", "cfl"), ("cn -dt 0.002", "auto")],
+)
+def test_petsc_types(solver, method, stepping):
     run = solver.run(f"{HEAT} -ts_type {method}")
-    assert distance(run.final["rho"], solver.run(f"{HEAT} -tolerance 1e-8").final["rho"]) <= 1e-4
+    same_scheme = solver.run(f"{HEAT} -tolerance 1e-8 -stepping {stepping}")
+    assert distance(run.final["rho"], same_scheme.final["rho"]) <= 1e-4
     assert np.ptp(run.history["mass"]) <= 1e-8

@@ -8,10 +8,12 @@ import statistics
 import subprocess
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import three_dimensions
 
 import dgflow
 from dgflow.command import new_figure, save_figure
@@ -221,7 +223,7 @@ def species(bench: Bench) -> None:
 
 
 def inputs(bench: Bench) -> None:
-    for file in sorted(set(INPUT.glob("*.opts")) - {INPUT / "pks_large.opts"}):
+    for file in sorted(set(INPUT.glob("*.opts")) - set(INPUT.glob("*_large.opts"))):
         report(f"{file.name}: seconds", bench.run(file)["seconds"])
 
 
@@ -257,10 +259,21 @@ def peers(bench: Bench) -> None:
 PARTS: dict[str, Callable[[Bench], None]] = {
     part.__name__: part
     for part in (
-        recipe, released, stiff, escape, scripts, refinement, stage, convolution, ranks, memory,
-        species, inputs, peers,
+        recipe,
+        released,
+        stiff,
+        escape,
+        scripts,
+        refinement,
+        stage,
+        convolution,
+        ranks,
+        memory,
+        species,
+        inputs,
+        peers,
     )  # fmt: skip
-}
+} | {name: partial(part, report=report) for name, part in three_dimensions.PARTS.items()}
 
 
 def main() -> None:

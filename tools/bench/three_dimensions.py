@@ -62,6 +62,6 @@ def recipes_3d(bench: Bench, report: Report) -> None:
         report(f"  per cent by which the peak misses {peak:g}", 100 * abs(run["max"] / peak - 1))
 
 
-PARTS: dict[str, Callable[[Bench, Report], None]] = {
+PARTS: dict[str, Callable[..., None]] = {
     part.__name__: part for part in (stage_3d, convolution_3d, memory_3d, ranks_3d, recipes_3d)
 }
