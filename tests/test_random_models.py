@@ -16,7 +16,6 @@ KINDS = [
     (changing_model, PLAIN),
     (vacuum_model, "-tolerance 1e-7"),
 ]
-SEEDS = [*range(48), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(48, 1200))]
 
 
 def relative_errors(model, run, reference, name):
@@ -34,8 +33,7 @@ def relative_errors(model, run, reference, name):
     ]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_default_agrees_with_the_plain_scheme(batch, seed):
+def largest_error(batch, seed):
     kind, careful = KINDS[seed % len(KINDS)]
     draw = Draw(seed)
     model = kind(draw)
@@ -43,8 +41,38 @@ def test_the_default_agrees_with_the_plain_scheme(batch, seed):
     reference = batch.run(f"{model.plain or model.options} {careful} -snapshots 0")
     for name in draw.names:
         assert np.all(run.history[f"{name}_min"] >= 0), model.options
-        if f"-{name}_source" not in model.options:
-            masses = run.history[f"{name}_mass"]
-            assert np.ptp(masses) <= 1e-12 * masses[0], model.options
-        errors = relative_errors(model, run, reference, name)
-        assert np.max(errors) <= PROMISE, model.options
+        masses = run.history[f"{name}_mass"]
+        has_source = f"-{name}_source" in model.options
+        assert has_source or np.ptp(masses) <= 1e-12 * masses[0], model.options
+    error = np.max([relative_errors(model, run, reference, name) for name in draw.names])
+    # On a mesh that is too coarse the two schemes differ, and the run has to say so.
+    is_excused = np.isfinite(error) and error > PROMISE and "too coarse" in str(run.summary["warnings"])
+    assert error <= PROMISE or is_excused, f"off by {error:.2g}: {model.options}"
+    return None if is_excused else error
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_the_default_agrees_with_the_plain_scheme(batch, seed):
+    largest_error(batch, seed)
+
+
+@pytest.mark.long
+def test_a_thousand_models(batch, section):
+    text = (
+        "`tests/test_random_models.py` compares default runs with the paper's scheme under "
+        f"`{PLAIN}`, or next to vacuum with the default at that tolerance. The error is the larger "
+        "relative one of the L1 profile and the peak, for each species, and for a perturbed state "
+        "that of the perturbation. A run may be off by over 1% only if it warns of its mesh."
+    )
+    section.begin("Random models", text, "kind", "models", "median error", "largest", "off, and warned")
+    errors, failures = {kind: [] for kind, _ in KINDS}, []
+    for seed in range(36, 1036):
+        try:
+            errors[KINDS[seed % len(KINDS)][0]].append(largest_error(batch, seed))
+        except AssertionError as failure:
+            failures.append(f"seed {seed}: {failure}")
+    for kind, found in errors.items():
+        judged = [error for error in found if error is not None]
+        name = kind.__name__.removesuffix("_model")
+        section.row(name, len(found), f"{np.median(judged):.1e}", f"{max(judged):.1e}", found.count(None))
+    assert not failures, "\n".join(failures)

@@ -80,7 +80,7 @@ static bool is_narrow(const Mesh *mesh, Pool *pool, Expr kernel, const double re
     for (int i = 0; i <= axis->cells; i++) axis->faces[i] = reach[a] * (2.0 * i / axis->cells - 1);
   }
   Survey survey = survey_create(pool, 1, &kernel, mesh->dimension, axes);
-  const bool narrow = survey_narrowness(&survey, 0) > 0;
+  const bool narrow = survey_narrowness(&survey, 0) >= 1;
   survey_destroy(&survey);
   for (int a = 0; a < mesh->dimension; a++) free(axes[a].faces);
   return narrow;

@@ -1,5 +1,6 @@
 #include "dg/initial.h"
 
+#include "base/set_up.h"
 #include "dg/clipping.h"
 #include "formula/enclosure.h"
 #include "mesh/cubature.h"
@@ -96,7 +97,9 @@ static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval r
                                 const char *option, double *field, double *projected,
                                 Message *why) {
   Comparison comparison = {0};
+  SetUpMonitor *const monitor = set_up_monitor(mesh->comm);
   for (int n = 0; n < mesh_owned_cells(mesh) && !why->text[0]; n++) {
+    if (!set_up_continues(monitor, "integrating the initial data", (double)n / mesh_owned_cells(mesh))) break;
     const Cell cell = mesh_cell(mesh, n);
     double sampled[MAX_CELL_NODES], values[MAX_CELL_NODES];
     cell_read(mesh, &cell, field, sampled);
@@ -148,6 +151,7 @@ PetscErrorCode initial_from_formula(const Mesh *mesh, Pool *pool, Expr formula, 
         option, 100 * fabs(mass[1]) / mass[0], 100 * largest[1] / largest[0]);
   }
   free(projected);
+  PetscCall(set_up_conclude(mesh->comm));
   return fail_together(mesh->comm, BAD_INPUT, &why);
 }
 
