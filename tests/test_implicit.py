@@ -79,6 +79,14 @@ def test_the_cost_does_not_follow_the_time(solver, end):
     assert np.ptp(run.final["xi"]) <= 1e-9 and run.summary["steps"] <= 400
 
 
+def test_a_state_that_may_slide_is_cheap_too(solver):
+    """Under W alone a translation is a neutral mode."""
+    run = solver.run(
+        f"-domain -8,8 -cells 80 {LOG} -interaction x^2/2 -initial exp(-x^2) -mass 1 -t_end 1e7"
+    )
+    assert abs(run.summary["second_moment"] - 1) <= 1e-4 and run.summary["steps"] <= 1000
+
+
 def test_a_steep_wall(solver):
     run = solver.run(
         f"-domain 0.5,50 -cells 200 {LOG} -confinement 4*(1/x^4-1/x^2) "
@@ -146,16 +154,17 @@ def test_implicit_steps_have_order_four(solver):
     assert order >= 3.5
 
 
-@pytest.mark.parametrize("method", ["bdf", "arkimex -ts_arkimex_fully_implicit"])
+@pytest.mark.parametrize("method", ["bdf", "arkimex", "cn"])
 def test_petsc_implicit_types_get_the_jacobian(solver, method):
     run = solver.run(f"{WELL} -cells 100 -t_end 10 -ts_type {method}")
     assert abs(mean(run) / MEAN_AT_10 - 1) <= 0.01 and run.summary["steps"] <= 1000
     assert np.all(run.history["min"] >= 0)
 
 
-def test_a_petsc_implicit_type_with_a_kernel_in_two_dimensions(solver):
+@pytest.mark.parametrize("method", ["bdf", "rosw"])
+def test_a_petsc_implicit_type_with_a_kernel_in_two_dimensions(solver, method):
     options = "@pks -cells 6 -initial 1+exp(-r^2/4) -t_end 0.5 -snapshots 0"
-    run = solver.run(f"{options} -ts_type bdf", ranks=2)
+    run = solver.run(f"{options} -ts_type {method}", ranks=2)
     assert distance(run.final["rho"], solver.run(options).final["rho"]) <= 2e-3
 
 

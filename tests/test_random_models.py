@@ -46,7 +46,9 @@ def largest_error(batch, seed):
         assert has_source or np.ptp(masses) <= 1e-12 * masses[0], model.options
     error = np.max([relative_errors(model, run, reference, name) for name in draw.names])
     # On a mesh that is too coarse the two schemes differ, and the run has to say so.
-    is_excused = np.isfinite(error) and error > PROMISE and "too coarse" in str(run.summary["warnings"])
+    is_excused = (
+        np.isfinite(error) and error > PROMISE and "too coarse" in str(run.summary["warnings"])
+    )
     assert error <= PROMISE or is_excused, f"off by {error:.2g}: {model.options}"
     return None if is_excused else error
 
@@ -64,7 +66,9 @@ def test_a_thousand_models(batch, section):
         "relative one of the L1 profile and the peak, for each species, and for a perturbed state "
         "that of the perturbation. A run may be off by over 1% only if it warns of its mesh."
     )
-    section.begin("Random models", text, "kind", "models", "median error", "largest", "off, and warned")
+    section.begin(
+        "Random models", text, "kind", "models", "median error", "largest", "off, and warned"
+    )
     errors, failures = {kind: [] for kind, _ in KINDS}, []
     for seed in range(36, 1036):
         try:
@@ -74,5 +78,7 @@ def test_a_thousand_models(batch, section):
     for kind, found in errors.items():
         judged = [error for error in found if error is not None]
         name = kind.__name__.removesuffix("_model")
-        section.row(name, len(found), f"{np.median(judged):.1e}", f"{max(judged):.1e}", found.count(None))
+        section.row(
+            name, len(found), f"{np.median(judged):.1e}", f"{max(judged):.1e}", found.count(None)
+        )
     assert not failures, "\n".join(failures)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
+import dgflow
 from harness import assert_structure
 
 LOG = "-internal_potential log(rho)"
@@ -178,3 +179,59 @@ def test_a_melting_front_does_not_overshoot(solver):
         "-initial 2*(abs(x)<1) -t_end 0.5"
     )
     assert_right(run, run.history["max"].max(), 2, 1e-6)
+
+
+@pytest.mark.parametrize("stepping", ["auto", "implicit"])
+def test_traffic_at_a_green_light_forms_a_fan(solver, stepping):
+    options = (
+        "-domain -2,2 -mobility rho*(1-rho) -drift_x 1 -upper_bound 1 -initial x<0 -t_end 1 "
+        f"-exact max(0,min(1,(1-x/t)/2)) -stepping {stepping}"
+    )
+    coarse, fine = (solver.run(f"{options} -cells {cells}").summary for cells in (200, 800))
+    assert (
+        coarse["error_l1"] <= 0.01 * coarse["mass"] and fine["error_l1"] <= coarse["error_l1"] / 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "mass"),
+    [
+        ("-domain 0,30 -cells 150 -source rho*(x>15?10:-1) -initial exp(-x^2) -t_end 8", 2.660e13),
+        (
+            "-domain -10,50 -cells 300 -source rho*x -initial exp(-x^2/2) -t_end 4",
+            np.sqrt(2 * np.pi) * np.exp(4**2 / 2 + 4**3 / 3),
+        ),
+        (
+            "-domain 0,100 -cells 200 -source rho*(1-rho)*(x>60) -initial exp(-x^2) -t_end 68",
+            28.127,
+        ),
+    ],
+)
+def test_a_far_tail_seeds_later_growth(solver, options, mass):
+    run = solver.run(f"{LOG} {options}")
+    assert_right(run, run.summary["mass"], mass)
+
+
+def test_a_source_that_blows_up(solver):
+    run = solver.run(f"-domain 0,1 -cells 10 {LOG} -source rho^2 -initial 1 -t_end 0.999")
+    assert_right(run, run.summary["max"], 1000)
+
+
+def test_a_source_that_switches_off_at_a_density(solver):
+    run = solver.run(f"-domain 0,1 -cells 10 {LOG} -source rho<2 -initial 1 -t_end 10")
+    assert_right(run, run.summary["mass"], 2, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "mass"),
+    [
+        ("-source 1e-7 -initial 1 -t_end 1e8", 11),
+        ("-source 1e-7*(2-rho) -initial 1 -t_end 1e9", 2),
+        ("-source (0.1*t-1)*(rho-1)*(2-rho) -initial 1+1e-7 -t_end 60", 2),
+    ],
+)
+def test_a_slow_change_is_not_steady(solver, options, mass):
+    done = solver.call(f"-domain 0,1 -cells 10 {LOG} {options} -steady_tolerance 1e-6 -output out")
+    assert done.returncode == 0
+    run = dgflow.load("out")
+    assert_right(run, run.summary["mass"], mass)

@@ -8,6 +8,7 @@ enum {
   NODAL_MOBILITY,  /* f, or 0 where the density lies on its floor or its ceiling */
   NODAL_CURVATURE, /* the sum over the species b of |d H' / d rho_b| */
   NODAL_SPEED,     /* the factor between grad xi and the speed of a disturbance */
+  NODAL_SLOPE,     /* f' */
   NODAL_POTENTIAL, /* H' */
   NODAL_CROSS,     /* H' with the species' own density held fixed */
   NODAL_COUNT,
@@ -28,6 +29,9 @@ enum {
   PROFILE_LEAST_DIFFUSIVITY,
   PROFILE_DIFFUSIVITY,
   PROFILE_RATIO, /* of the largest to the least mobility on any line of nodes */
+  /* The Peclet number of the cell for the differences between its characteristic speeds, if those
+   * are a large part of the speeds themselves; otherwise 0. */
+  PROFILE_STEEPENING,
   PROFILE_SPEED,
   PROFILE_GROWTH,
   PROFILE_XI_TERMS, /* the size of the terms of div(f grad xi) that the size of xi alone makes */

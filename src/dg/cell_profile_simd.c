@@ -44,6 +44,16 @@ INLINE void measure_nodes(int count, const ProfileInput *input, size_t at, Simd 
   }
 }
 
+/* The range of f' in the cell, if it is over half of its size. */
+INLINE Simd spread_of_slopes(int count, const double *slopes) {
+  Simd least = simd_splat(INFINITY), largest = simd_splat(-INFINITY);
+  for (size_t p = 0; p < (size_t)count; p++) {
+    least = simd_min(simd_load(slopes + p * LANES), least);
+    raise_to(&largest, simd_load(slopes + p * LANES));
+  }
+  return simd_where((Mask)(2 * (largest - least) > simd_max(largest, -least)), largest - least);
+}
+
 /* What is largest on the lines of a cell along one axis. The contrast is the largest f times the
  * largest curvature of a line, the velocity is |grad xi - b|, and the drift is the same without the
  * species' own part of H'. */
@@ -92,7 +102,7 @@ static void measure_row(const StagePlan *plan, const Basis *basis, int j, const 
     Simd profile[PROFILE_COUNT] = {0};
     measure_nodes(layout->cell_nodes, &input, block, profile);
     const Simd decay = profile[PROFILE_ROUGH_STIFFNESS], diffusivity = profile[PROFILE_DIFFUSIVITY];
-    Simd area = {0}, smooth = {0}, rough = {0};
+    Simd area = {0}, smooth = {0}, rough = {0}, crossing_rate = {0};
     for (int axis = 0; axis < layout->dimension; axis++) {
       const double *const inverses = plan->metrics->inverse_width[axis];
       const Simd inverse =
@@ -108,7 +118,11 @@ static void measure_row(const StagePlan *plan, const Basis *basis, int j, const 
       area += inverse * inverse;
       smooth += radius[1] * excess * inverse * inverse + transport * along.velocity;
       rough += transport * along.drift;
+      crossing_rate += along.velocity * inverse;
     }
+    profile[PROFILE_STEEPENING] =
+        spread_of_slopes(layout->cell_nodes, input.nodal[NODAL_SLOPE] + block) * crossing_rate /
+        (diffusivity * area);
     if (plan->metrics->shells) {
       const Simd stiffening = simd_load(plan->metrics->shells->stiffening + slot);
       area *= stiffening;

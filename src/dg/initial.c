@@ -99,7 +99,9 @@ static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval r
   Comparison comparison = {0};
   SetUpMonitor *const monitor = set_up_monitor(mesh->comm);
   for (int n = 0; n < mesh_owned_cells(mesh) && !why->text[0]; n++) {
-    if (!set_up_continues(monitor, "integrating the initial data", (double)n / mesh_owned_cells(mesh))) break;
+    if (!set_up_continues(monitor, "integrating the initial data",
+                          (double)n / mesh_owned_cells(mesh)))
+      break;
     const Cell cell = mesh_cell(mesh, n);
     double sampled[MAX_CELL_NODES], values[MAX_CELL_NODES];
     cell_read(mesh, &cell, field, sampled);

@@ -19,6 +19,10 @@ static const double ROUGH_JUMP = 8;
  * polynomial would ripple on the side where nothing smooths it. */
 static const double DEGENERATE = 1000;
 
+/* So is a shock or a fan under a mobility that is not linear, from this Peclet number on. Within a
+ * cell the polynomial can hold a jump that violates the entropy condition for ever. */
+static const double SHOCK = 10;
+
 /* Error control lets a tail change by any factor in a step if it is light enough. Only the
  * two-point flux, which is nearly linear, bears that, so such a cell is rough too. */
 static const double FAST_CHANGE = 8;
@@ -55,6 +59,7 @@ static void list_nodal_formulas(const Vacuum *vacuum, int a, Expr formulas[NODAL
   formulas[NODAL_MOBILITY] = species->mobility;
   formulas[NODAL_CURVATURE] = sum_of_slopes(model, species->internal_potential);
   formulas[NODAL_SPEED] = speed;
+  formulas[NODAL_SLOPE] = expr_derivative(pool, species->mobility, VAR_DENSITY + a);
   formulas[NODAL_POTENTIAL] = species->internal_potential;
   formulas[NODAL_CROSS] = model->count == 1
                               ? EXPR_ZERO
@@ -210,6 +215,7 @@ static bool looks_rough(const Roughness *roughness, int a, size_t cell, double m
          !(profile[PROFILE_RATIO * stride] < margin * most_ratio) ||
          profile[PROFILE_DIFFUSIVITY * stride] >
              margin * DEGENERATE * profile[PROFILE_LEAST_DIFFUSIVITY * stride] ||
+         profile[PROFILE_STEEPENING * stride] > margin * SHOCK ||
          (has_moved && (level > most_change * old->level || old->level > most_change * level)) ||
          roughness->plan->strayed[a][cell] > 0 || level < roughness->least_smooth[a];
 }

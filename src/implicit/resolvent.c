@@ -33,11 +33,7 @@ static PetscErrorCode weigh_nodes(const Resolvent *resolvent) {
   return VecScale(resolvent->masses, 1 / total);
 }
 
-/* GMRES counts all nodes alike, but those near the origin have the largest values and hardly any
- * mass. A few more iterations make up for that, and halve the steps of a blow-up. */
-static const double RADIAL_TIGHTENING = 1e-4, LEAST_TOLERANCE = 1e-12;
-
-static PetscErrorCode create_solver(Resolvent *resolvent, double tolerance) {
+static PetscErrorCode create_solver(Resolvent *resolvent) {
   const Jacobian *const jacobian = &resolvent->jacobian;
   const Mesh *const mesh = jacobian->op->mesh;
   const PetscInt count = jacobian->unknowns.count;
@@ -54,16 +50,16 @@ static PetscErrorCode create_solver(Resolvent *resolvent, double tolerance) {
   PetscCall(KSPSetType(solver, preconditioner_is_direct(mesh) && !resolvent->whole ? KSPPREONLY
                                                                                    : KSPGMRES));
   PetscCall(KSPGMRESSetRestart(solver, RESTART));
-  PetscCall(KSPSetTolerances(
-      solver, mesh->radial ? fmax(RADIAL_TIGHTENING * tolerance, LEAST_TOLERANCE) : tolerance, 0,
-      PETSC_DEFAULT, MOST_ITERATIONS));
+  PetscCall(KSPSetTolerances(solver, PETSC_DEFAULT, 0, PETSC_DEFAULT, MOST_ITERATIONS));
   PetscCall(KSPGetPC(solver, &pc));
   PetscCall(preconditioner_set_up(&jacobian->unknowns, pc));
+  PetscBool is_given;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_rtol", &is_given));
+  resolvent->has_given_tolerance = is_given;
   return KSPSetFromOptions(solver);
 }
 
-PetscErrorCode resolvent_create(Operator *op, Potential *potential, double tolerance,
-                                Resolvent *resolvent) {
+PetscErrorCode resolvent_create(Operator *op, Potential *potential, Resolvent *resolvent) {
   *resolvent = (Resolvent){0};
   PetscCall(jacobian_create(op, potential, &resolvent->jacobian));
   Vec *const vectors[] = {&resolvent->masses,     &resolvent->row_scale, &resolvent->column_scale,
@@ -71,7 +67,7 @@ PetscErrorCode resolvent_create(Operator *op, Potential *potential, double toler
   for (size_t n = 0; n < sizeof vectors / sizeof *vectors; n++)
     PetscCall(unknowns_create_vector(&resolvent->jacobian.unknowns, vectors[n]));
   PetscCall(weigh_nodes(resolvent));
-  return create_solver(resolvent, tolerance);
+  return create_solver(resolvent);
 }
 
 PetscErrorCode resolvent_destroy(Resolvent *resolvent) {
@@ -108,6 +104,20 @@ PetscErrorCode resolvent_set(Resolvent *resolvent, double time, double *state,
   PetscCall(set_scales(resolvent, units, shift));
   PetscCall(MatDiagonalScale(local, resolvent->row_scale, resolvent->column_scale));
   return MatDiagonalSet(local, resolvent->masses, ADD_VALUES);
+}
+
+/* GMRES counts all nodes alike, but those near the origin have the largest values and hardly any
+ * mass. A few more iterations make up for that, and halve the steps of a blow-up. */
+static const double RADIAL_TIGHTENING = 1e-4, LEAST_TOLERANCE = 1e-12;
+
+PetscErrorCode resolvent_set_tolerance(Resolvent *resolvent, double tolerance) {
+  PetscReal absolute, divergence;
+  PetscInt iterations;
+  if (resolvent->has_given_tolerance) return PETSC_SUCCESS;
+  if (resolvent->jacobian.op->mesh->radial)
+    tolerance = fmax(RADIAL_TIGHTENING * tolerance, LEAST_TOLERANCE);
+  PetscCall(KSPGetTolerances(resolvent->solver, NULL, &absolute, &divergence, &iterations));
+  return KSPSetTolerances(resolvent->solver, tolerance, absolute, divergence, iterations);
 }
 
 PetscErrorCode resolvent_solve(Resolvent *resolvent, double *state, bool *converged) {

@@ -13,17 +13,20 @@ typedef struct {
    * is measured in its own unit, so that the solver's norm sees a trace species too. */
   Vec masses, row_scale, column_scale;
   Vec right_side, solution, scratch;
-  int64_t iterations; /* since the last resolvent_set */
+  bool has_given_tolerance; /* from -ksp_rtol */
+  int64_t iterations;       /* since the last resolvent_set */
 } Resolvent;
 
-/* All are collective, and a resolvent cannot be moved. `tolerance` is relative to each solution. */
-PetscErrorCode resolvent_create(Operator *op, Potential *potential, double tolerance,
-                                Resolvent *resolvent);
+/* All are collective, and a resolvent cannot be moved. */
+PetscErrorCode resolvent_create(Operator *op, Potential *potential, Resolvent *resolvent);
 PetscErrorCode resolvent_destroy(Resolvent *resolvent);
 
 /* Linearises about the state. `units` holds a typical size of each species, such as its mass. */
 PetscErrorCode resolvent_set(Resolvent *resolvent, double time, double *state,
                              const double *potential, const double units[], double shift);
+
+/* The error of each solution that follows, relative to its size. */
+PetscErrorCode resolvent_set_tolerance(Resolvent *resolvent, double tolerance);
 
 /* Replaces b by x in the owned cells of a state. */
 PetscErrorCode resolvent_solve(Resolvent *resolvent, double *state, bool *converged);

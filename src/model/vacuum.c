@@ -3,6 +3,8 @@
 #include "base/memory.h"
 #include "formula/transform.h"
 
+#include <stdlib.h>
+
 /* The floor is the first of these at which the formulas and their derivatives neither overflow nor
  * underflow. The first leaves room below it for the products of a step. */
 static const double FLOORS[] = {1e-280, 1e-140, 1e-70, 1e-35};
@@ -138,11 +140,24 @@ static void analyse_source(const Model *model, int a, const Box *domain, const d
   result->linear_source_below = is_steep ? low : 0;
 }
 
+static bool jumps_with_density(const Pool *pool, Expr formula) {
+  bool *const needed = expr_needed_terms(pool, 1, &formula), jumps = false;
+  for (Expr a = 0; a <= formula; a++) {
+    const Operation operation = pool->terms[a].operation;
+    jumps |= needed[a] && expr_uses(pool, a, USES_DENSITY) &&
+             (operation == OP_LESS || operation == OP_LESS_EQUAL || operation == OP_SIGN ||
+              operation == OP_FLOOR);
+  }
+  free(needed);
+  return jumps;
+}
+
 Vacuum vacuum_analyse(const Model *model, const Box *domain, const double times[2]) {
   Vacuum vacuum = {.model = model};
   for (int a = 0; a < model->count; a++) {
     analyse_coefficients(model, a, &vacuum.species[a]);
     analyse_source(model, a, domain, times, &vacuum.species[a]);
+    vacuum.species[a].source_switches = jumps_with_density(model->pool, model->species[a].source);
   }
   return vacuum;
 }

@@ -15,7 +15,8 @@ typedef struct {
   /* If positive: the source has an infinite slope at 0, and is a straight line below this density.
    */
   double linear_source_below;
-  Expr source; /* defined for densities of either sign */
+  bool source_switches; /* it jumps at some density */
+  Expr source;          /* defined for densities of either sign */
 } VacuumSpecies;
 
 typedef struct {

@@ -70,6 +70,7 @@ static void move_run(Transfer transfer, Stepper *stepper, History *history) {
 static void move_controller(Transfer transfer, Controller *controller) {
   move_count(transfer, "method", &controller->method);
   move_real(transfer, "accurate_dt", &controller->accurate_dt);
+  move_real(transfer, "step_growth", &controller->step_growth);
   move_count(transfer, "attempts", &controller->attempts);
   for (int id = 0; id < METHOD_COUNT; id++) {
     ArrayName name;

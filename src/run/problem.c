@@ -43,7 +43,7 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   *problem = (Problem){.settings = settings};
   Model *const model = &settings->model;
   Mesh *const mesh = &problem->mesh;
-  PetscCall(stepping_from_options(&settings->time));
+  PetscCall(stepping_settle(&settings->time, settings->limiter));
   settings->time.stop_interval =
       (settings->time.end - settings->time.start) / fmax(1, settings->run.snapshots);
   PetscCall(budget_check_settings(comm, settings));

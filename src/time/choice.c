@@ -36,6 +36,11 @@ double method_reach(const Stepper *stepper, const Method *method) {
          pow(error_share_of_change(stepper, method) / method->error_constant, 1.0 / method->order);
 }
 
+double method_longest_dt(const Stepper *stepper, const Method *method) {
+  return fmin(method->stable_dt(stepper),
+              method_reach(stepper, method) / stepper->controller.growth_rate);
+}
+
 void choice_start(Stepper *stepper, double time_scale) {
   Controller *const controller = &stepper->controller;
   controller->iterations = expected_iterations(stepper);
@@ -47,8 +52,8 @@ void choice_start(Stepper *stepper, double time_scale) {
 }
 
 static double cost_per_time(const Stepper *stepper, int64_t id, double longest) {
-  const double dt =
-      fmin(fmin(longest, stepper->controller.expected_dt[id]), method_of(id)->stable_dt(stepper));
+  const double dt = fmin(fmin(longest, stepper->controller.expected_dt[id]),
+                         method_longest_dt(stepper, method_of(id)));
   return method_of(id)->cost(stepper, dt) / dt;
 }
 

@@ -5,6 +5,10 @@
 /* The e-foldings or radians of a smooth solution that one step of the method can span. */
 double method_reach(const Stepper *stepper, const Method *method);
 
+/* The longest step that is stable, and that follows a tail which its source multiplies. Such a tail
+ * may come to decide the run, although no norm sees it yet. */
+double method_longest_dt(const Stepper *stepper, const Method *method);
+
 /* Chooses the first method, for a solution that is thought to have this time scale. */
 void choice_start(Stepper *stepper, double time_scale);
 /* Sets the controller's method and its accurate step. No step will be longer than `longest`. */

@@ -7,6 +7,9 @@
 
 /* The customary bounds on the factor between one step and the next. */
 static const double MOST_GROWTH = 3, MOST_SHRINKAGE = 0.2;
+/* After a rejection the bound on the growth is this, and it grows by this factor again. A front
+ * would otherwise fail a step at every node that it reaches. */
+static const double CAUTIOUS_GROWTH = 1.1;
 /* A step that was cut to this share of the accurate one, to land, says nothing about longer ones.
  */
 static const double TELLING_SHARE = 1e-3;
@@ -16,8 +19,6 @@ static const double TELLING_SHARE = 1e-3;
  * grown 3,000-fold before a step spans two of its e-foldings. No resolved mode grows faster than a
  * tenth of the stiffness. */
 static const double SHARE_OF_ELAPSED = 0.25, STIFFNESS_OVER_GROWTH = 10;
-/* The same for a tail that a source multiplies, as ahead of a pulled front: e-foldings per step. */
-static const double MOST_GROWTH_OF_TAILS = 0.3;
 /* The history is to show the course of the run. So a step that changes a species by more than this
  * share of its mass covers at most that share of the run. */
 static const double VISIBLE_CHANGE = 0.02, VISIBLE_SHARE_OF_RUN = 0.01;
@@ -36,6 +37,7 @@ void controller_start(Stepper *stepper) {
     if (progress->mass[a] > 0)
       rate = fmax(rate, stepper->latest.sum.slope_change[a] / progress->mass[a]);
   controller->stiffness_margin = 1;
+  controller->step_growth = MOST_GROWTH;
   controller->accurate_dt = FIRST_REACH / rate;
   choice_start(stepper, 1 / rate);
 }
@@ -50,8 +52,7 @@ static double longest_dt(const Stepper *stepper) {
   const double for_history =
       fmax(VISIBLE_SHARE_OF_RUN * span, VISIBLE_CHANGE / controller->relative_rate);
   const double for_rounding = 1e3 * DBL_EPSILON * fabs(stepper->progress.time);
-  return fmax(for_rounding, fmin(fmin(for_hidden_modes, for_history),
-                                 MOST_GROWTH_OF_TAILS / controller->growth_rate));
+  return fmax(for_rounding, fmin(for_hidden_modes, for_history));
 }
 
 /* What an attempt shows of the solution, in its liveliest species. */
@@ -93,7 +94,9 @@ static void revise_step(Stepper *stepper, const Attempt *attempt, double ratio,
   if (motion->nears_rounding && !method->is_implicit)
     factor = fmin(factor, method_reach(stepper, method) / motion->turning);
   const double accurate = dt * fmin(1 / TELLING_SHARE, fmax(MOST_SHRINKAGE, factor));
-  controller->accurate_dt = fmin(accurate, MOST_GROWTH * controller->accurate_dt);
+  controller->accurate_dt = fmin(accurate, controller->step_growth * controller->accurate_dt);
+  controller->step_growth =
+      ratio > 1 ? CAUTIOUS_GROWTH : fmin(MOST_GROWTH, CAUTIOUS_GROWTH * controller->step_growth);
   choice_learn(stepper, dt, accurate, time_scale);
   const bool looks_unstable = ratio > UNSTABLE_RATIO && !method->is_implicit;
   controller->stiffness_margin =
@@ -120,7 +123,7 @@ static void note_accepted(Stepper *stepper, const StepSummary *summary, const Mo
 
 static Attempt begin(const Stepper *stepper, double longest) {
   const double dt =
-      fmin(stepper->controller.accurate_dt, controller_method(stepper)->stable_dt(stepper));
+      fmin(stepper->controller.accurate_dt, method_longest_dt(stepper, controller_method(stepper)));
   return attempt_begin_watchfully(stepper, fmin(longest, dt));
 }
 

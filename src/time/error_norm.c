@@ -14,9 +14,22 @@ static const double TOLERANCES_OF_CHANGE = 20;
  */
 static const double FREE_PHASE = 8, MOST_TIGHTENING = 100;
 
+/* A source that multiplies the density magnifies errors too, without bound near a blow-up. Under it
+ * the true error of a step is held to this share of the usual one. */
+static const double SHARE_UNDER_GROWTH = 0.1;
+
+/* A source that switches at some density makes an error in proportion to the change, however short
+ * the step. An error above this share of the change is taken for that, and the mass alone bounds
+ * it. */
+static const double SHARE_OF_A_SWITCH = 0.01;
+
+/* W may leave a mode neutral, such as a translation. An implicit step does not damp the rounding of
+ * rho_t that falls on it, so a change below this share of that rounding is all noise. */
+static const double NEUTRAL_SHARE = 0.2;
+
 /* Rounding errors, in units of the machine's precision: of a state, of the terms of rho_t, and of a
  * state after the stages of an implicit step. */
-static const double STATE_ROUNDING = 8, SLOPE_ROUNDING = 0.5, SOLVE_ROUNDING = 50;
+static const double STATE_ROUNDING = 8, SLOPE_ROUNDING = 2, SOLVE_ROUNDING = 50;
 
 /* Below this, numbers are about to underflow. */
 static const double LEAST_ERROR = 1e-280;
@@ -28,7 +41,9 @@ static const double FIRST_SHARE_OF_RUN = 1e-9;
 double error_share_of_change(const Stepper *stepper, const Method *method) {
   const double tightening = fmin(MOST_TIGHTENING, fmax(1, stepper->controller.undamped_phase /
                                                               (FREE_PHASE * method->overestimate)));
-  return TOLERANCES_OF_CHANGE * stepper->settings.tolerance / tightening;
+  const double for_growth =
+      stepper->controller.growth_rate > 0 ? SHARE_UNDER_GROWTH * method->overestimate : 1;
+  return TOLERANCES_OF_CHANGE * stepper->settings.tolerance * fmin(for_growth, 1 / tightening);
 }
 
 double error_of_rounding(const Stepper *stepper, const Method *method, const StepSummary *summary,
@@ -37,9 +52,11 @@ double error_of_rounding(const Stepper *stepper, const Method *method, const Ste
   if (!stepper->op->is_hybrid)
     return DBL_EPSILON * mass * (SOLVE_ROUNDING + STATE_ROUNDING * dt * summary->largest.stiffness);
   const double terms = summary->sum.cells.terms[a], xi_terms = summary->sum.cells.xi_terms[a];
-  if (method->is_implicit)
-    return DBL_EPSILON * SOLVE_ROUNDING * mass * (1 + (terms > 0 ? xi_terms / terms : 0));
-  return DBL_EPSILON * (STATE_ROUNDING * mass + SLOPE_ROUNDING * dt * (terms + xi_terms));
+  const double of_slope = DBL_EPSILON * dt * (terms + xi_terms);
+  if (!method->is_implicit) return DBL_EPSILON * STATE_ROUNDING * mass + SLOPE_ROUNDING * of_slope;
+  const double neutral = stepper->potential.varies * NEUTRAL_SHARE * of_slope;
+  return DBL_EPSILON * SOLVE_ROUNDING * mass * (1 + (terms > 0 ? xi_terms / terms : 0)) +
+         (summary->sum.change[a] < neutral ? neutral : 0);
 }
 
 /* Where a source is a straight line only by decree, there is nothing to resolve. */
@@ -70,6 +87,8 @@ static double species_ratio(const Stepper *stepper, const Method *method, const 
       LEAST_ERROR;
   double ratio = error / allowance;
   if (!isfinite(ratio)) return INFINITY;
+  if (stepper->op->vacuum.species[a].source_switches && error > SHARE_OF_A_SWITCH * change)
+    ratio = fmin(ratio, error / (tolerance * before));
   if (summary->largest.limited > 0) ratio = fmin(ratio, limited_ratio(stepper, attempt, a));
   if (before == 0 && attempt->altered[a] <= change) {
     const double span = stepper->settings.end - stepper->settings.start;

@@ -16,7 +16,6 @@ typedef struct PetscType {
   Vec solution;
   Jacobian jacobian; /* zeroed for an explicit type */
   Mat whole;         /* the Jacobian with W; NULL if there is none */
-  Mat local;         /* a copy, which the TS scales and shifts */
   const Attempt *attempt;
 } PetscType;
 
@@ -38,25 +37,31 @@ static PetscErrorCode right_hand_side(TS ts, PetscReal time, Vec state, Vec rate
   return unknowns_from_state(&stepper->petsc_type->unknowns, stepper->work[1], rate);
 }
 
-/* Assembling the shell makes it forget the scale and the shift that the TS gave it. */
-static PetscErrorCode linearise(TS ts, PetscReal time, Vec state, Mat whole, Mat local,
-                                void *context) {
-  (void)ts;
+/* In this form a method that splits the equation takes all of it implicitly. */
+static PetscErrorCode residual(TS ts, PetscReal time, Vec state, Vec slope, Vec result,
+                               void *context) {
+  PetscCall(right_hand_side(ts, time, state, result, context));
+  return VecAYPX(result, -1, slope);
+}
+
+/* Sets the matrices to shift - J. */
+static PetscErrorCode linearise(TS ts, PetscReal time, Vec state, Vec slope, PetscReal shift,
+                                Mat whole, Mat local, void *context) {
+  (void)ts, (void)slope, (void)whole;
   Stepper *const stepper = context;
-  Jacobian *const jacobian = &stepper->petsc_type->jacobian;
   const double *potential;
   PetscCall(unpack(stepper, state, &time, &potential));
-  PetscCall(jacobian_assemble(jacobian, time, stepper->work[0], potential));
-  PetscCall(MatCopy(jacobian->local, local, SAME_NONZERO_PATTERN));
-  if (whole == local) return PETSC_SUCCESS;
-  PetscCall(MatAssemblyBegin(whole, MAT_FINAL_ASSEMBLY));
-  return MatAssemblyEnd(whole, MAT_FINAL_ASSEMBLY);
+  PetscCall(jacobian_assemble(&stepper->petsc_type->jacobian, time, stepper->work[0], potential));
+  PetscCall(MatScale(local, -1));
+  return MatShift(local, shift);
 }
 
 static PetscErrorCode multiply(Mat whole, Vec x, Vec y) {
   const Jacobian *jacobian;
   PetscCall(MatShellGetContext(whole, (void *)&jacobian));
-  return jacobian_apply(jacobian, x, y);
+  PetscCall(jacobian_apply_interaction(jacobian, x, y));
+  PetscCall(VecScale(y, -1));
+  return MatMultAdd(jacobian->local, x, y, y);
 }
 
 static PetscErrorCode give_jacobian(Stepper *stepper) {
@@ -68,19 +73,31 @@ static PetscErrorCode give_jacobian(Stepper *stepper) {
   PetscCall(jacobian_create(stepper->op, &stepper->potential, &type->jacobian));
   PetscCall(jacobian_assemble(&type->jacobian, stepper->settings.start, stepper->state,
                               stepper->potential.now));
-  PetscCall(MatDuplicate(type->jacobian.local, MAT_COPY_VALUES, &type->local));
+  Mat local = type->jacobian.local;
   if (type->jacobian.response) {
     PetscCall(MatCreateShell(stepper->op->mesh->comm, count, count, PETSC_DECIDE, PETSC_DECIDE,
                              &type->jacobian, &type->whole));
     PetscCall(MatShellSetOperation(type->whole, MATOP_MULT, (void (*)(void))multiply));
   }
-  PetscCall(TSSetRHSJacobian(stepper->ts, type->whole ? type->whole : type->local, type->local,
-                             linearise, stepper));
+  PetscCall(TSSetIFunction(stepper->ts, NULL, residual, stepper));
+  PetscCall(
+      TSSetIJacobian(stepper->ts, type->whole ? type->whole : local, local, linearise, stepper));
   PetscCall(TSSetMaxSNESFailures(stepper->ts, PETSC_INT_MAX));
   PetscCall(TSGetSNES(stepper->ts, &newton));
   PetscCall(SNESGetKSP(newton, &solver));
   PetscCall(KSPGetPC(solver, &pc));
   return preconditioner_set_up(&type->unknowns, pc);
+}
+
+/* Without a -dt they would keep the tiny first step for ever. */
+static PetscErrorCode adapt_theta_methods(const Stepper *stepper) {
+  char type[64] = "";
+  TSAdapt adapt;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof type, NULL));
+  const bool is_theta = !strcmp(type, TSBEULER) || !strcmp(type, TSCN) || !strcmp(type, TSTHETA);
+  if (!is_theta || stepper->settings.dt != EXPR_ZERO) return PETSC_SUCCESS;
+  PetscCall(TSGetAdapt(stepper->ts, &adapt));
+  return TSAdaptSetType(adapt, TSADAPTBASIC);
 }
 
 PetscErrorCode petsc_type_create(Stepper *stepper) {
@@ -97,8 +114,9 @@ PetscErrorCode petsc_type_create(Stepper *stepper) {
   PetscCall(unknowns_create_vector(&type->unknowns, &type->solution));
   PetscCall(TSSetSolution(stepper->ts, type->solution));
   PetscCall(TSSetTolerances(stepper->ts, absolute, NULL, tolerance, NULL));
-  PetscCall(TSSetRHSFunction(stepper->ts, NULL, right_hand_side, stepper));
-  return stepper->op->is_hybrid ? give_jacobian(stepper) : PETSC_SUCCESS;
+  if (!stepper->op->is_hybrid) return TSSetRHSFunction(stepper->ts, NULL, right_hand_side, stepper);
+  PetscCall(adapt_theta_methods(stepper));
+  return give_jacobian(stepper);
 }
 
 PetscErrorCode petsc_type_destroy(PetscType *type) {
@@ -107,7 +125,6 @@ PetscErrorCode petsc_type_destroy(PetscType *type) {
   PetscCall(VecDestroy(&type->solution));
   PetscCall(jacobian_destroy(&type->jacobian));
   PetscCall(MatDestroy(&type->whole));
-  PetscCall(MatDestroy(&type->local));
   free(type);
   return PETSC_SUCCESS;
 }

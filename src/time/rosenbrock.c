@@ -38,16 +38,25 @@ typedef struct Rosenbrock {
   double *k[STAGES];
 } Rosenbrock;
 
-PetscErrorCode rosenbrock_resolvent(Stepper *stepper, Resolvent **resolvent) {
+/* A step may be wrong by 20 tolerances of its change, so the solves stay well below that. But W is
+ * not in the preconditioner. Where it cancels the diffusion of a mode, the error exceeds the
+ * residual by dt times the rate of that diffusion, which for a smooth mode is a small part of the
+ * stiffness. */
+static double solver_tolerance(const Stepper *stepper, double dt) {
+  static const double SMOOTH_SHARE = 1e-4, LEAST = 1e-12;
+  const double cancellation =
+      stepper->potential.varies * SMOOTH_SHARE * dt * stepper->progress.stiffness;
+  return fmax(LEAST, stepper->settings.tolerance / (1 + cancellation));
+}
+
+PetscErrorCode rosenbrock_resolvent(Stepper *stepper, double dt, Resolvent **resolvent) {
   if (!stepper->rosenbrock) {
     stepper->rosenbrock = allocate(1, sizeof(Rosenbrock));
     for (int i = 0; i < STAGES; i++) stepper->rosenbrock->k[i] = operator_create_state(stepper->op);
-    /* A step may be wrong by 20 tolerances of its change, so the solves stay well below that. */
-    PetscCall(resolvent_create(stepper->op, &stepper->potential, stepper->settings.tolerance,
-                               &stepper->rosenbrock->resolvent));
+    PetscCall(resolvent_create(stepper->op, &stepper->potential, &stepper->rosenbrock->resolvent));
   }
   *resolvent = &stepper->rosenbrock->resolvent;
-  return PETSC_SUCCESS;
+  return resolvent_set_tolerance(*resolvent, solver_tolerance(stepper, dt));
 }
 
 PetscErrorCode rosenbrock_destroy(Rosenbrock *rosenbrock) {
@@ -160,7 +169,7 @@ static double *linearisation_point(const Stepper *stepper) {
 static PetscErrorCode attempt_rosenbrock(Stepper *stepper, Attempt *attempt) {
   Resolvent *resolvent;
   const double *time_derivative;
-  PetscCall(rosenbrock_resolvent(stepper, &resolvent));
+  PetscCall(rosenbrock_resolvent(stepper, attempt->dt, &resolvent));
   PetscCall(find_time_derivative(stepper, attempt, &time_derivative));
   PetscCall(resolvent_set(resolvent, attempt_time(stepper, attempt, 0),
                           linearisation_point(stepper), stepper->potential.now,

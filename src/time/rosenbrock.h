@@ -3,8 +3,8 @@
 #include "implicit/resolvent.h"
 #include "time/stepper.h"
 
-/* Collective. Creates it at the first call. */
-PetscErrorCode rosenbrock_resolvent(Stepper *stepper, Resolvent **resolvent);
+/* Collective. Creates it at the first call, and sets its tolerance for a step of this length. */
+PetscErrorCode rosenbrock_resolvent(Stepper *stepper, double dt, Resolvent **resolvent);
 PetscErrorCode rosenbrock_destroy(struct Rosenbrock *rosenbrock);
 
 /* About what implicit steps need for each unknown. */

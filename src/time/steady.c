@@ -36,47 +36,84 @@ static double relative_rate(const Stepper *stepper, const QuietSpell *spell, boo
   return rate;
 }
 
-static PetscErrorCode relative_norms(const Stepper *stepper, const double *field, double norms[]) {
+/* The sum of the L1 norms of a rate over the masses. A species that only falls is dying out. */
+static PetscErrorCode relative_norm(const Stepper *stepper, const double *rate, double *result) {
   const Operator *const op = stepper->op;
+  const ErrorEstimate itself = {0, {1, {1}, {rate}}};
+  const double total = sum_over_species(stepper->progress.mass);
+  double sums[MAX_SPECIES][2] = {{0}};
   for (int a = 0; a < op->model->count; a++) {
-    const ErrorEstimate itself = {0, {1, {1}, {field}}};
-    norms[a] = op->kernels->norms(&op->plan, a, field, NULL, &itself).error;
+    const FieldNorms found = op->kernels->norms(&op->plan, a, rate, NULL, &itself);
+    sums[a][0] = found.error;
+    sums[a][1] = found.mass;
   }
   PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, norms, op->model->count, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
-  for (int a = 0; a < op->model->count; a++)
-    norms[a] =
-        norms[a] > 0 ? norms[a] / fmax(norms[a] * DBL_EPSILON, stepper->progress.mass[a]) : 0;
+      MPI_Allreduce(MPI_IN_PLACE, sums, 2 * op->model->count, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  *result = 0;
+  for (int a = 0; a < op->model->count; a++) {
+    const bool is_dying = sums[a][1] < -sums[a][0] / 2;
+    if (sums[a][0] > 0)
+      *result += sums[a][0] / fmax(stepper->progress.mass[a], is_dying ? DYING_SHARE * total : 0);
+  }
   return PETSC_SUCCESS;
 }
 
-/* An unstable mode may still hide below the stable ones. So rho_t is carried on to the end of the
- * run by the linearised scheme, in implicit Euler steps that double. They damp every stable mode,
- * and on their way they pass near the pole of every real unstable one. */
-static PetscErrorCode probe_for_growth(Stepper *stepper, bool *grows) {
-  enum { SOLVES_PER_STEP = 3 };
-  static const double NOTABLE_GROWTH = 2;
+/* An unstable mode may still hide below the stable ones, and a slow one may have far to go. So
+ * rho_t is carried on to the end of the run by the linearised scheme, in implicit Euler steps that
+ * double. They damp every stable mode, and on their way they pass near the pole of every real
+ * unstable one. */
+static PetscErrorCode probe_for_change(Stepper *stepper, bool *changes) {
+  enum { SOLVES_PER_STEP = 3, FIRST_STEPS_SO_FAR = 32 };
+  static const double NOTABLE_GROWTH = 2, NOTABLE_CHANGE = 0.005;
   const Operator *const op = stepper->op;
   const Progress *const progress = &stepper->progress;
-  double *const rate = stepper->next, least = INFINITY, norms[MAX_SPECIES] = {0};
-  Resolvent *resolvent;
+  const double first_dt =
+      fmin(progress->last_dt, (progress->time - stepper->settings.start) / FIRST_STEPS_SO_FAR);
+  double *const rate = stepper->next, least = INFINITY, to_come = 0,
+                left = stepper->settings.end - progress->time;
   bool converged = true;
-  PetscCall(rosenbrock_resolvent(stepper, &resolvent));
   memcpy(rate, stepper->slope, op->size * sizeof *rate);
-  *grows = false;
-  const double first_dt = fmin(progress->last_dt, (progress->time - stepper->settings.start) / 32);
-  for (int n = 0;
-       converged && !*grows && ldexp(first_dt, n) < stepper->settings.end - progress->time; n++) {
-    const Combination scaled = {1, {1 / ldexp(first_dt, n)}, {rate}};
+  *changes = false;
+  for (int n = 0; converged && !*changes && left > 0; n++) {
+    const double dt = ldexp(first_dt, n);
+    Resolvent *resolvent;
+    PetscCall(rosenbrock_resolvent(stepper, dt, &resolvent));
     PetscCall(resolvent_set(resolvent, progress->time, stepper->state, stepper->potential.now,
-                            progress->mass, scaled.weight[0]));
-    for (int solve = 0; solve < SOLVES_PER_STEP && converged; solve++) {
-      op->kernels->combine(&op->plan, &scaled, rate);
+                            progress->mass, 1 / dt));
+    for (int solve = 0; solve < SOLVES_PER_STEP; solve++) {
+      double norm;
+      op->kernels->combine(&op->plan, &(Combination){1, {1 / dt}, {rate}}, rate);
       PetscCall(resolvent_solve(resolvent, rate, &converged));
-      PetscCall(relative_norms(stepper, rate, norms));
-      *grows |= converged && sum_over_species(norms) > NOTABLE_GROWTH * least;
-      least = fmin(least, sum_over_species(norms));
+      if (!converged) break;
+      PetscCall(relative_norm(stepper, rate, &norm));
+      to_come += fmax(0, fmin(dt, left)) * norm;
+      *changes |= norm > NOTABLE_GROWTH * least || to_come > NOTABLE_CHANGE;
+      least = fmin(least, norm);
+      left -= dt;
     }
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Whether the sources and the drifts will act otherwise later on. They are tried on a state that is
+ * a little off, because a change of its stability would not show on the steady one. */
+static PetscErrorCode probe_the_forcing(Stepper *stepper, bool *changes) {
+  enum { TIMES = 24 }; /* which close in on the present by halves */
+  static const double OFFSET = 0.01;
+  Operator *const op = stepper->op;
+  const double now = fmax(stepper->progress.time, stepper->controller.switch_time);
+  double *const state = stepper->next, *const rates[2] = {stepper->work[0], stepper->work[1]};
+  *changes = false;
+  if (!model_depends_on_time(op->model)) return PETSC_SUCCESS;
+  op->kernels->combine(&op->plan, &(Combination){1, {1 - OFFSET}, {stepper->state}}, state);
+  PetscCall(operator_rate(op, now, state, stepper->potential.now, rates[0]));
+  for (int n = 0; n < TIMES && !*changes; n++) {
+    double norm;
+    const double ahead = ldexp(stepper->settings.end - now, -n) * (1 - OFFSET);
+    PetscCall(operator_rate(op, now + ahead, state, stepper->potential.now, rates[1]));
+    op->kernels->combine(&op->plan, &(Combination){2, {1, -1}, {rates[1], rates[0]}}, rates[1]);
+    PetscCall(relative_norm(stepper, rates[1], &norm));
+    *changes = norm > stepper->settings.steady_tolerance;
   }
   return PETSC_SUCCESS;
 }
@@ -99,7 +136,7 @@ static bool has_lasted(const Stepper *stepper, const QuietSpell *spell, bool is_
 
 PetscErrorCode steady_check(Stepper *stepper, QuietSpell *spell, bool *is_steady) {
   const double time = stepper->progress.time;
-  bool is_noise, grows = false;
+  bool is_noise, changes = false;
   *is_steady = false;
   if (stepper->settings.steady_tolerance == 0) return PETSC_SUCCESS;
   const double rate = relative_rate(stepper, spell, &is_noise);
@@ -114,9 +151,10 @@ PetscErrorCode steady_check(Stepper *stepper, QuietSpell *spell, bool *is_steady
   memcpy(spell->mass, stepper->latest.sum.mass, sizeof spell->mass);
   if (!has_lasted(stepper, spell, is_noise) || time < spell->next_probe || awaits_event(stepper))
     return PETSC_SUCCESS;
-  if (stepper->op->is_hybrid && !stepper->settings.lacks_memory)
-    PetscCall(probe_for_growth(stepper, &grows));
-  if (grows) spell->next_probe = time + LEAST_SHARE_OF_ELAPSED * (time - stepper->settings.start);
-  *is_steady = !grows;
+  PetscCall(probe_the_forcing(stepper, &changes));
+  if (!changes && stepper->op->is_hybrid && !stepper->settings.lacks_memory)
+    PetscCall(probe_for_change(stepper, &changes));
+  if (changes) spell->next_probe = time + LEAST_SHARE_OF_ELAPSED * (time - stepper->settings.start);
+  *is_steady = !changes;
   return PETSC_SUCCESS;
 }

@@ -10,7 +10,7 @@
 
 static const char *const OWN_TYPES[] = {"fixed", "cfl", "auto", "implicit"};
 
-PetscErrorCode stepping_from_options(TimeSettings *settings) {
+static PetscErrorCode read_ts_type(TimeSettings *settings) {
   static const char *const explicit_types[] = {TSEULER, TSRK, TSSSP, TSGLEE};
   char type[64];
   PetscBool is_given;
@@ -21,6 +21,16 @@ PetscErrorCode stepping_from_options(TimeSettings *settings) {
     if (!strcmp(type, explicit_types[n])) settings->stepping = STEPPING_PETSC_EXPLICIT;
   for (int n = 0; n < LENGTH(OWN_TYPES); n++)
     if (!strcmp(type, OWN_TYPES[n])) settings->stepping = (Stepping)n;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode stepping_settle(TimeSettings *settings, LimiterKind limiter) {
+  PetscCall(read_ts_type(settings));
+  if (limiter != LIMITER_EVERYWHERE) return PETSC_SUCCESS;
+  REQUIRE_INPUT(settings->stepping != STEPPING_IMPLICIT,
+                "-limiter everywhere acts on every explicit stage, so it cannot go with -stepping "
+                "implicit. Leave one of the two out.");
+  if (settings->stepping == STEPPING_AUTO) settings->stepping = STEPPING_CFL;
   return PETSC_SUCCESS;
 }
 

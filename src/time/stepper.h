@@ -52,6 +52,7 @@ typedef enum {
 typedef struct {
   int64_t method;                   /* a MethodId */
   double accurate_dt;               /* the step with which it meets the tolerance */
+  double step_growth;               /* the largest factor on it after the next step */
   int64_t attempts;                 /* since it was chosen */
   double expected_dt[METHOD_COUNT]; /* the same for every method, as a running mean or a guess */
   double stiffness_margin;          /* the factor on the stiffness that explicit steps allow for */
@@ -89,8 +90,9 @@ typedef struct {
   bool has_cut_dt;
 } Stepper;
 
-/* Gives -ts_type the last word on the stepping. */
-PetscErrorCode stepping_from_options(TimeSettings *settings);
+/* Gives -ts_type the last word on the stepping. A limiter that acts everywhere is part of the
+ * paper's scheme, so with it auto becomes cfl. */
+PetscErrorCode stepping_settle(TimeSettings *settings, LimiterKind limiter);
 bool stepping_is_hybrid(Stepping stepping);
 
 /* All are collective. The stepper takes over `state`, and cannot be moved. */
