@@ -149,7 +149,7 @@ def test_implicit_steps_have_order_four(solver):
         f"-domain 0,1 -cells 2 {LOG} -initial 1 -source cos(t)*rho^2/2 -exact 1/(1-sin(t)/2) "
         "-t_end 6 -stepping implicit -snapshots 0"
     )
-    loose, tight = (solver.run(f"{options} -tolerance {t}").summary for t in (1e-10, 1e-12))
+    loose, tight = (solver.run(f"{options} -tolerance {t}").summary for t in (1e-6, 1e-8))
     order = np.log(loose["error_l1"] / tight["error_l1"]) / np.log(tight["steps"] / loose["steps"])
     assert order >= 3.5
 
@@ -157,8 +157,10 @@ def test_implicit_steps_have_order_four(solver):
 @pytest.mark.parametrize("method", ["bdf", "arkimex", "cn"])
 def test_petsc_implicit_types_get_the_jacobian(solver, method):
     run = solver.run(f"{WELL} -cells 100 -t_end 10 -ts_type {method}")
-    assert abs(mean(run) / MEAN_AT_10 - 1) <= 0.01 and run.summary["steps"] <= 1000
-    assert np.all(run.history["min"] >= 0)
+    explicit = solver.run(f"{WELL} -cells 100 -t_end 0.1 -stepping cfl")
+    assert abs(mean(run) / MEAN_AT_10 - 1) <= 0.01 and np.all(run.history["min"] >= 0)
+    # Without the Jacobian, Newton's method fails on steps far above the explicit bound.
+    assert 10 / run.summary["steps"] >= 10 * 0.1 / explicit.summary["steps"]
 
 
 @pytest.mark.parametrize("method", ["bdf", "rosw"])

@@ -64,13 +64,16 @@ static bool has_kink(const Mesh *mesh, Pool *pool, Expr kernel, const double rea
   return breaks.count > 0;
 }
 
-/* Surveys the kernel on cells as wide as the widest of the mesh. */
+/* Surveys the kernel on cells as wide as the widest of the mesh. On a mesh of a few cells, a kernel
+ * as wide as the domain is no worse resolved than the density, so it does not count as narrow. */
 static bool is_narrow(const Mesh *mesh, Pool *pool, Expr kernel, const double reach[]) {
+  enum { FEWEST_CELLS = 16 };
   Axis axes[MAX_AXES] = {0};
   for (int a = 0; a < mesh->dimension; a++) {
     double widest = 0;
     for (int i = 0; i < mesh->axis[a].cells; i++)
       widest = fmax(widest, axis_width(&mesh->axis[a], i));
+    widest = fmin(widest, mesh->axis[a].length / FEWEST_CELLS);
     Axis *const axis = &axes[a];
     *axis = (Axis){.cells = 2 * (int)fmax(1, round(reach[a] / widest)),
                    .length = 2 * reach[a],

@@ -137,6 +137,10 @@ static void tabulate_integrals(const WeightTable *table, int line) {
   const int width = table->pencils->extent[0];
   const bool is_even = symmetric_axes(table) & 1;
   LineName row = pencils_name_line(table->pencils, line);
+  /* Of a row and its image, all ranks integrate the same one, so that they round alike. */
+  for (int a = 1; a < MAX_AXES; a++)
+    if (symmetric_axes(table) >> a & 1)
+      row.at[a] = min_int(row.at[a], reflected_entry(table, a, row.at[a]));
   Recipient *const list = allocate((size_t)table->shape->sources.count << MAX_AXES, sizeof *list);
   const int count = list_recipients(table, &row, list);
   for (int n = 0; n < width && continues(table, line + (double)n / width); n++) {

@@ -92,6 +92,23 @@ static Interval range_of_data(const Mesh *mesh, Pool *pool, Expr formula) {
   return (Interval){range.lower > 0 ? range.lower : -INFINITY, range.upper};
 }
 
+/* A cell that dips below 0 is left to the limiter, which scales it about its mean and so cannot
+ * keep its moments. Clipping it first would only steepen it, so here it is scaled too. */
+static void hold_in_range(const Mesh *mesh, const Cell *cell, Interval range, double values[]) {
+  const int count = mesh->layout.cell_nodes;
+  double least = INFINITY, most = -INFINITY;
+  for (int p = 0; p < count; p++) {
+    least = fmin(least, values[p]);
+    most = fmax(most, values[p]);
+  }
+  const double mean = cell_mean(mesh, cell, values);
+  if (least >= 0 || isfinite(range.lower))
+    cell_clip(mesh, cell, range, values);
+  else if (most > range.upper && mean < range.upper)
+    for (int p = 0; p < count; p++)
+      values[p] = mean + (range.upper - mean) / (most - mean) * (values[p] - mean);
+}
+
 /* Projects every cell into `projected`, and copies those that are cut into `field`. */
 static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval range, double peak,
                                 const char *option, double *field, double *projected,
@@ -111,7 +128,7 @@ static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval r
     memcpy(box.upper, cell.upper, sizeof box.upper);
     const bool is_cut = cubature_moments(cubature, &box, values);
     project_moments(mesh, &cell, values);
-    cell_clip(mesh, &cell, range, values);
+    hold_in_range(mesh, &cell, range, values);
     cell_write(mesh, &cell, values, projected);
     if (is_cut) cell_write(mesh, &cell, values, field);
     const double mean = cell_mean(mesh, &cell, values),

@@ -197,11 +197,12 @@ PetscErrorCode attempt_accept(Stepper *stepper, const Attempt *attempt) {
   const StepSummary *const summary = &attempt->summary;
   const double *unused;
   swap_arrays(&stepper->state, &stepper->next);
-  if (!stepper->op->is_hybrid)
-    PetscCall(potential_try(&stepper->potential, stepper->state, &unused));
-  potential_accept(&stepper->potential, attempt->dt > 0 ? attempt->end_time : progress->time,
-                   progress->last_dt);
+  if (attempt->dt == 0 && stepper->op->is_hybrid)
+    potential_accept(&stepper->potential, progress->time, progress->last_dt);
   if (attempt->dt > 0) {
+    if (!stepper->op->is_hybrid)
+      PetscCall(potential_try(&stepper->potential, stepper->state, &unused));
+    potential_accept(&stepper->potential, attempt->end_time, progress->last_dt);
     progress->time_rounding = attempt->lands ? 0
                                              : attempt->dt + progress->time_rounding -
                                                    (attempt->end_time - progress->time);

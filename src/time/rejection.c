@@ -46,6 +46,16 @@ static bool may_saturate(const Model *model) {
   return !isfinite(model->upper_bound) && isfinite(model->species[0].largest_valid);
 }
 
+/* A convolution or a linear solve spreads a NaN everywhere. So this takes the slope at the end of
+ * the attempt again, with the last good density where the new one is not finite, and the last good
+ * potential. */
+static PetscErrorCode confine_trouble(Stepper *stepper, const Attempt *attempt) {
+  for (size_t n = 0; n < stepper->op->size; n++)
+    if (!isfinite(stepper->next[n])) stepper->next[n] = stepper->state[n];
+  return operator_rate(stepper->op, attempt_time(stepper, attempt, 1), stepper->next,
+                       stepper->potential.now, stepper->next_slope);
+}
+
 static void explain_failure(Stepper *stepper, const Attempt *attempt) {
   const Operator *const op = stepper->op;
   const bool not_finite = attempt->summary.largest.not_finite != 0;
@@ -54,8 +64,10 @@ static void explain_failure(Stepper *stepper, const Attempt *attempt) {
   bool knows_place = not_finite ? attempt->local.not_finite : attempt->local.repaired > 0;
   if (op->is_hybrid) {
     const bool at_start = find_trouble(stepper, stepper->state, stepper->slope, &cell);
-    if (!at_start) knows_place |= find_trouble(stepper, stepper->next, stepper->next_slope, &cell);
-    knows_place |= at_start;
+    if (not_finite) PetscCallAbort(op->mesh->comm, confine_trouble(stepper, attempt));
+    const bool at_end = (!at_start || not_finite) &&
+                        find_trouble(stepper, stepper->next, stepper->next_slope, &cell);
+    knows_place |= at_start || at_end;
   }
   if (knows_place && not_finite)
     message_set(&stepper->failure,

@@ -102,7 +102,7 @@ static Combination with_stages(const Stepper *stepper, const double *first, int 
 
 /* Nothing damps the mass, so a long step would gather the rounding errors and the solver's there.
  * For a species without a source they are taken out along the density. */
-static PetscErrorCode remove_mass(const Stepper *stepper, double *k) {
+static PetscErrorCode remove_mass(const Stepper *stepper, double *k, bool *is_finite) {
   const Operator *const op = stepper->op;
   const size_t size = op->mesh->layout.size;
   double masses[MAX_SPECIES];
@@ -110,7 +110,9 @@ static PetscErrorCode remove_mass(const Stepper *stepper, double *k) {
     masses[a] = op->kernels->norms(&op->plan, a, k, NULL, NULL).mass;
   PetscCallMPI(
       MPI_Allreduce(MPI_IN_PLACE, masses, op->model->count, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  *is_finite = true;
   for (int a = 0; a < op->model->count; a++) {
+    *is_finite &= isfinite(masses[a]) != 0;
     if (op->model->species[a].source != EXPR_ZERO || !(stepper->progress.mass[a] > 0)) continue;
     const double share = masses[a] / stepper->progress.mass[a];
     for (size_t n = a * size; n < (a + 1) * size; n++) k[n] -= share * stepper->state[n];
@@ -131,7 +133,7 @@ static PetscErrorCode solve_stage(Stepper *stepper, Attempt *attempt, int i,
   Operator *const op = stepper->op;
   double *const k = stepper->rosenbrock->k[i];
   const double *potential;
-  bool converged;
+  bool converged, is_finite = false;
   if (i > 0) {
     PetscCall(potential_try(&stepper->potential, stepper->next, &potential));
     PetscCall(
@@ -144,8 +146,11 @@ static PetscErrorCode solve_stage(Stepper *stepper, Attempt *attempt, int i,
   }
   op->kernels->combine(&op->plan, &right_side, k);
   PetscCall(resolvent_solve(&stepper->rosenbrock->resolvent, k, &converged));
-  attempt->did_not_converge = !converged;
-  return remove_mass(stepper, k);
+  PetscCall(remove_mass(stepper, k, &is_finite));
+  attempt->did_not_converge = !converged || !is_finite;
+  /* A solve spreads a NaN everywhere. Without it, the slope at the end shows where it arose. */
+  if (!is_finite) memset(k, 0, op->size * sizeof *k);
+  return PETSC_SUCCESS;
 }
 
 /* The state to linearise about. A node that a sink is about to empty counts as empty, so that the
