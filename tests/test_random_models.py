@@ -1,4 +1,4 @@
-"""The standing guard: default runs of random models against the plain scheme, by relative measures."""
+"""Default runs of random models against the plain scheme, by relative measures."""
 
 import numpy as np
 import pytest

@@ -8,7 +8,10 @@ import pytest
 
 from harness import BUILD, ROOT, distance, shell
 
-KERNEL_SOURCES = "tests/unit/{check_stage,plain_scheme,tuned_stage}.c src/formula/*.c src/dg/stage_*.c src/mesh/basis.c src/base/{isa,memory,text}.c"
+KERNEL_SOURCES = (
+    "tests/unit/{check_stage,plain_scheme,tuned_stage}.c src/formula/*.c src/dg/stage_*.c "
+    "src/mesh/basis.c src/base/{isa,memory,text}.c"
+)
 needs_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="it emulates other CPUs")
 
 

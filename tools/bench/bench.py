@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import three_dimensions
 
 import dgflow
+import three_dimensions
 from dgflow.command import new_figure, save_figure
 from dgflow.scaling import PHASES, time_by_phase
 
