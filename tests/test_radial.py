@@ -7,6 +7,7 @@ from math import erf, pi
 import numpy as np
 import pytest
 
+import dgflow
 from harness import BUILD, assert_structure, distance, l1_distance, shell
 
 NEWTON = {2: "log(r)/(2*pi)", 3: "-1/(4*pi*r)"}
@@ -192,3 +193,39 @@ def test_the_boltzmann_state_is_reached_from_a_shell(solver):
 )
 def test_what_a_radius_cannot_have_is_refused(solver, options, cure):
     assert cure in solver.refusal(f"@pks_radial {options}")
+
+
+@pytest.mark.parametrize(("d", "volume"), [(2, pi * 0.3**2), (3, 4 * pi * 0.3**3 / 3)])
+def test_a_python_function_with_a_jump_has_its_mass(solver, d, volume):
+    run = dgflow.solve(domain=(0, 4), radial=d, cells=20, initial=lambda r: r < 0.3, t_end=0)
+    assert abs(run.summary["mass"] / volume - 1) <= 1e-3
+
+
+@pytest.mark.parametrize("geometry", ["-domain 0,2", "-domain 0,2 -radial 2", "-domain 0,2,0,2"])
+def test_a_snapshot_of_another_geometry_is_refused(solver, geometry):
+    ball = solver.run("-radial 3 -domain 0,2 -cells 4 -initial 1 -t_end 0")
+    start = f"-cells 4 -initial_file {ball.folder}/snapshot_0000.h5 -t_end 0"
+    assert "a run with -radial 3" in solver.refusal(f"{geometry} {start}")
+
+
+SWARM = "-initial exp(-4*r^2) -mass 1 -t_end 10"
+
+
+@pytest.mark.parametrize(
+    ("options", "peak"),
+    [
+        ("-radial 3 -domain 0,20 -cells 100 -drift_x r -initial exp(-r^2) -t_end 1.5", 0.011109),
+        (
+            "-radial 3 -domain 0,10 -cells 50 -interaction 1/(4*pi*r) -initial exp(-r^2) -t_end 20",
+            1 / 21,
+        ),
+        (f"-radial 3 -domain 0,2 -cells 160 -interaction 1/(4*pi*r)+r^2/2 {SWARM}", 3),
+        (f"-domain -2,2 -cells 80 -interaction -r/2+r^2/2 {SWARM}", 1),
+    ],
+    ids=["expansion", "Coulomb explosion", "uniform ball", "uniform slab"],
+)
+def test_a_peak_without_diffusion_is_right_or_warned_of(solver, options, peak):
+    """The peaks follow from the characteristics."""
+    summary = solver.run(options).summary
+    assert abs(summary["max"] / peak - 1) <= 0.01 or "ripples" in str(summary["warnings"])
+    assert np.isfinite(summary["max"])

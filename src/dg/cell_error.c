@@ -138,25 +138,49 @@ static double smooth_rate_error(const Estimator *estimator, const CellValues *va
   return top > 0 ? SMOOTH_FACTOR * line->volume * top * (top / values->fastest) : 0;
 }
 
-/* Half of the jumps at the two ends of the line. */
-static double jump_error(const Estimator *estimator, const CellValues *values, const Line *line) {
+/* The rise of the density out of the cell at one end of the line, or 0 if a wall or the potential
+ * holds the two sides apart. */
+static double jump_at(const Estimator *estimator, const CellValues *values, const Line *line,
+                      int side) {
   const Layout *const layout = &estimator->mesh->layout;
   const double *const potential = estimator->evolution->potential;
   const size_t step = layout_cell_stride(layout, line->axis);
   const int ends[2] = {line->node[0], line->node[estimator->mesh->degree]};
-  double jumps = 0;
-  for (int side = 0; side < 2; side++) {
-    const size_t next = side ? values->place + step : values->place - step;
-    const size_t inner =
-        estimator->offset + values->cell.index + (size_t)ends[side] * layout->lanes;
-    const size_t outer =
-        estimator->offset + layout_cell_start(layout, next) + (size_t)ends[!side] * layout->lanes;
-    if (estimator->evolution->op->plan.open[next] == 0) continue;
-    if (!potential ||
-        fabs(potential[outer] - potential[inner]) <= LEAST_POTENTIAL_JUMP * fabs(potential[inner]))
-      jumps += fabs(estimator->evolution->state[outer] - estimator->evolution->state[inner]);
-  }
+  const size_t next = side ? values->place + step : values->place - step;
+  const size_t inner = estimator->offset + values->cell.index + (size_t)ends[side] * layout->lanes;
+  const size_t outer =
+      estimator->offset + layout_cell_start(layout, next) + (size_t)ends[!side] * layout->lanes;
+  if (estimator->evolution->op->plan.open[next] == 0) return 0;
+  if (potential &&
+      !(fabs(potential[outer] - potential[inner]) <= LEAST_POTENTIAL_JUMP * fabs(potential[inner])))
+    return 0;
+  return estimator->evolution->state[outer] - estimator->evolution->state[inner];
+}
+
+/* Half of the jumps at the two ends of the line. */
+static double jump_error(const Estimator *estimator, const CellValues *values, const Line *line) {
+  const double jumps =
+      fabs(jump_at(estimator, values, line, 0)) + fabs(jump_at(estimator, values, line, 1));
   return JUMP_FACTOR * line->volume * jumps / 2;
+}
+
+/* A jump that runs against the slope before it is no front, but the tooth of a saw. The truth lies
+ * about halfway up. */
+double cell_ripple(const Estimator *estimator, const CellValues *values) {
+  const Mesh *const mesh = estimator->mesh;
+  double ripple = 0;
+  Line line = {0};
+  for (int axis = 0; axis < mesh->dimension; axis++)
+    for (int n = 0; n < mesh->layout.cell_nodes / (mesh->degree + 1); n++) {
+      read_line(mesh, values, axis, layout_line_start(&mesh->layout, axis, n), &line);
+      for (int side = 0; side < 2; side++) {
+        const int end = side * mesh->degree;
+        const double jump = jump_at(estimator, values, &line, side);
+        const double rise = line.rho[end] - line.rho[side ? end - 1 : 1];
+        if (jump * rise < 0) ripple = fmax(ripple, fmin(fabs(jump), fabs(rise)) / 2);
+      }
+    }
+  return ripple;
 }
 
 static bool strains_rule(const Basis *basis, const double rho[]) {

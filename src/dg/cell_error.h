@@ -43,5 +43,7 @@ typedef struct {
 } CellError;
 
 CellError cell_error_estimate(const Estimator *estimator, CellValues *values);
+/* The largest error of a nodal value that the cell's faces reveal. */
+double cell_ripple(const Estimator *estimator, const CellValues *values);
 /* The largest value of the cell's polynomial. */
 double cell_peak(const Estimator *estimator, const CellValues *values);

@@ -7,6 +7,9 @@ static const double MOST_GAP = 0.25;
 /* Cells below this share of the peak add too little to any error to be worth their cost. */
 static const double LEAST_DENSITY = 1e-4;
 
+/* Ripples count in the cells that reach this share of the peak. */
+static const double NEAR_PEAK = 0.98;
+
 typedef struct {
   double volume, mass, growth, moment[MAX_AXES];
 } Integrals;
@@ -27,6 +30,7 @@ typedef struct {
   double peak;
   struct {
     double polynomial, plateau; /* of all polynomials, and of the cells' least values */
+    double ripple;
   } highest;
   Sums sums;
   WorstCell *worst;
@@ -96,6 +100,11 @@ static void read_cell(Pass *pass, int n, CellValues *values) {
 static void add_peak(Pass *pass, const CellValues *values) {
   const double least = values->rho[values->lowest];
   if (least > pass->highest.plateau) pass->highest.plateau = least;
+  if (values->rho[values->highest] >= NEAR_PEAK * pass->peak) {
+    const double ripple = cell_ripple(&pass->estimator, values);
+    pass->highest.ripple = fmax(pass->highest.ripple, ripple);
+    worst_cell_offer(&pass->worst[ERROR_OF_RIPPLES], &values->cell, ripple);
+  }
   if (2 * values->rho[values->highest] - least <= pass->peak) return;
   const double peak = cell_peak(&pass->estimator, values);
   pass->highest.polynomial = fmax(pass->highest.polynomial, peak);
@@ -145,6 +154,9 @@ static void conclude(const Pass *pass, MeshError *found) {
   found->error[ERROR_OF_PEAK] = fmax(0, fmin(pass->highest.polynomial - pass->peak,
                                              MOST_GAP * (pass->peak - pass->highest.plateau))) /
                                 pass->peak;
+  /* Ripples cannot have raised the peak by more than it exceeds the highest plateau. */
+  found->error[ERROR_OF_RIPPLES] =
+      fmin(pass->highest.ripple, pass->peak - pass->highest.plateau) / pass->peak;
   found->error[ERROR_OF_JUMPS] = sums->jumps / found->mass;
   found->error[ERROR_OF_SMOOTH_RATE] = share_of(sums->smooth, sums->activity);
   found->error[ERROR_OF_ROUGH_RATE] = share_of(sums->rough, sums->activity);
@@ -170,7 +182,7 @@ PetscErrorCode mesh_error_measure(const Evolution *evolution, int species, MeshE
   add_cells(&pass);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pass.sums, (int)(sizeof pass.sums / sizeof(double)),
                              MPI_DOUBLE, MPI_SUM, mesh->comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pass.highest, 2, MPI_DOUBLE, MPI_MAX, mesh->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &pass.highest, 3, MPI_DOUBLE, MPI_MAX, mesh->comm));
   conclude(&pass, found);
   for (int kind = 0; kind < ERROR_KINDS; kind++)
     PetscCall(worst_cell_agree(mesh, &found->worst[kind]));

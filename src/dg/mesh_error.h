@@ -6,6 +6,7 @@
 
 typedef enum {
   ERROR_OF_PEAK,        /* the part of the peak that lies between the nodes */
+  ERROR_OF_RIPPLES,     /* of the peak, from the teeth at the faces of the highest cells */
   ERROR_OF_QUADRATURE,  /* of the mass or the variance in the Lobatto rule */
   ERROR_OF_JUMPS,       /* in L1, from the jumps between cells that diffusion should have closed */
   ERROR_OF_SMOOTH_RATE, /* of rho_t, from the cells of the DG scheme */

@@ -29,6 +29,7 @@ static const double EXTINCT_MASS = 1e-6;
 
 static const char *const CAUSES[ERROR_KINDS] = {
     [ERROR_OF_PEAK] = "the peak falls between the nodes",
+    [ERROR_OF_RIPPLES] = "ripples distort the peak (at a jump, only diffusion removes them)",
     [ERROR_OF_QUADRATURE] = "a layer or a peak is too thin for its cells",
     [ERROR_OF_JUMPS] = "the density jumps from cell to cell",
     [ERROR_OF_SMOOTH_RATE] = "a wave or a front has too few nodes to change at the right rate",

@@ -213,11 +213,23 @@ static void project_snapshot(HdfFile *file, const char *name, const Limiter *lim
 
 static void read_snapshot(HdfFile *file, const char *name, const Limiter *limiter, double *field) {
   const Mesh *const mesh = limiter->mesh;
-  int degree = 0;
+  static const char *const GEOMETRIES[] = {
+      [0] = "without -radial", [2] = "with -radial 2", [3] = "with -radial 3"};
+  int degree = 0, radial = 0;
   check_format_version(file);
+  if (H5Aexists(file->id, "radial") > 0)
+    hdf_read_attribute(file, "/", "radial", H5T_NATIVE_INT, &radial);
   hdf_read_attribute(file, "/", "degree", H5T_NATIVE_INT, &degree);
   const int dimension = hdf_shape(file, name).rank;
   if (file->why.text[0]) return;
+  if (radial != mesh->radial) {
+    message_set(&file->why,
+                "%s comes from a run %s, and this one is %s, so its density would get another "
+                "mass. To use the profile all the same, save its positions and values as a table.",
+                file->path, GEOMETRIES[radial == 2 || radial == 3 ? radial : 0],
+                GEOMETRIES[mesh->radial]);
+    return;
+  }
   if (dimension != mesh->dimension || degree < 1 || degree > MAX_DEGREE) {
     message_set(&file->why,
                 "%s is %dD of degree %d, which does not suit a %dD -domain. Use another.",

@@ -64,7 +64,9 @@ static void read_radial(Reader *reader, MeshSettings *mesh) {
   Option *const option = take_option(reader, "radial");
   mesh->radial = as_integer(reader, option, 2, 3);
   if (!option || !reader_ok(reader)) return;
-  if (mesh->dimension > 1 || mesh->axis[0].lower < 0)
+  if (mesh->dimension == 1 && mesh->axis[0].lower < 0)
+    refuse_option(reader, option, "has no negative radii. Write -domain 0,R or -domain r0,R.");
+  else if (mesh->dimension > 1)
     refuse_option(reader, option, "needs an interval of radii. Write -domain 0,R or -domain r0,R.");
   else if (mesh->axis[0].periodic)
     refuse_option(reader, option, "has no periodic radius. Leave out -boundary periodic.");

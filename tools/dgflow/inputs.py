@@ -54,7 +54,7 @@ def write_function(
     with h5py.File(path, "r+", locking=False) as file:
         degree = int(file.attrs["degree"])
         axes = [Axis(a, degree, file[a][()], file[f"weight_{a}"][()]) for a in AXES if a in file]
-        file["rho"] = nodal_values(key, function, axes)
+        file["rho"] = nodal_values(key, function, axes, int(file.attrs.get("radial", 1)) - 1)
 
 
 def name_by_content(path: Path) -> Path:

@@ -1,6 +1,7 @@
 """A Python function as nodal values on the solver's mesh."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,19 @@ def limit(values: Array, mean: Array, samples: Array) -> Array:
     return np.clip(mean + factor.min(inner, keepdims=True) * rise, least, most)
 
 
-def nodal_values(key: str, function: Callable[..., Any], axes: Sequence[Axis]) -> Array:
-    """Interpolates where the function is smooth and projects elsewhere, as for a formula."""
+def cell_means(values: Array, weights: Sequence[Array], axes: Sequence[Axis]) -> Array:
+    """`weights` holds those of all points along each axis."""
+    inner = tuple(range(1, values.ndim, 2))
+    volumes = by_cell(reduce(np.multiply.outer, weights[::-1]), axes)
+    means: Array = (volumes * values).sum(inner, keepdims=True) / volumes.sum(inner, keepdims=True)
+    return means
+
+
+def nodal_values(
+    key: str, function: Callable[..., Any], axes: Sequence[Axis], area_power: int
+) -> Array:
+    """Interpolates where the function is smooth and projects elsewhere, as for a formula. The area
+    of a shell grows as the radius to `area_power`, which is 0 on a Cartesian mesh."""
     points, weights = cell_rule(axes)
     inside = [(a.faces[:-1, None] + np.outer(np.diff(a.faces), points)).ravel() for a in axes]
     samples = by_cell(sample(function, inside), axes)
@@ -73,9 +85,12 @@ def nodal_values(key: str, function: Callable[..., Any], axes: Sequence[Axis]) -
     first = axes[0]
     basis = first.stencil(inside[0][: len(points)], inside[0][: len(points)])[1]
     projector = np.linalg.solve(basis.T * weights @ basis, basis.T * weights).astype(float)
-    mean = apply_in_cells(weights[None], samples)
-    gap = apply_in_cells((weights @ basis)[None], interpolated) - mean
+    areas = [np.tile(weights, a.cells) * x**area_power for a, x in zip(axes, inside, strict=True)]
+    masses = [axis.weights for axis in axes]
+    mean = cell_means(samples, areas, axes)
+    gap = cell_means(interpolated, masses, axes) - mean
     is_valid = np.all(interpolated >= 0, tuple(range(1, samples.ndim, 2)), keepdims=True)
     is_smooth = is_valid & (np.abs(gap) <= ROUGH_PART * mean.max())
-    projected = limit(apply_in_cells(projector, samples), mean, samples)
+    projected = apply_in_cells(projector, samples)
+    projected = limit(projected + mean - cell_means(projected, masses, axes), mean, samples)
     return np.where(is_smooth, interpolated, projected).reshape(at_nodes.shape)
