@@ -110,7 +110,7 @@ def test_the_memory_limit_of_a_job_is_found(solver, membership, tree, file):
 
 
 def make_would_run(arguments, **environment):
-    command = f"env -u MAKEFLAGS make -n BUILD={Path.cwd()}/build {arguments}"
+    command = f"env -u MAKEFLAGS make -n --no-print-directory BUILD={Path.cwd()}/build {arguments}"
     return shell(command, cwd=ROOT, env=os.environ | environment)
 
 

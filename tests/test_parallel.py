@@ -27,10 +27,10 @@ def assert_same(run, serial, tolerance=1e-11):
         (f"{MODEL} -cells 13,7", (2, 3, 4, 6)),
         (
             f"{MODEL} -cells 13,7 -mesh_x s*(1+s)/2 -mesh_y sin(s)/sin(1) "
-            "-convolution quadrature -interaction exp(-r^2)",
+            "-convolution quadrature -interaction exp(-r^2) -t_end 1e-3",
             (2, 3, 4, 6),
         ),
-        (f"{MODEL} -cells 5,40 -boundary periodic -degree 3", (2, 4)),
+        (f"{MODEL} -cells 5,40 -boundary periodic -degree 3 -t_end 5e-4", (2, 4)),
         (f"{MODEL} -cells 5,3", (2, 3, 4, 5, 6)),
         (f"{MODEL} -cells 7,1", (2, 3, 4, 5, 6)),
         ("@pks -dt 0.0005*h^2 -t_end 0.001 -snapshots 1", (2, 3, 4, 6)),

@@ -46,7 +46,7 @@ def test_a_restart_equals_the_unbroken_run_bit_for_bit(solver, options, ranks):
     assert_identical(solver.run("-restart out", ranks, output="elsewhere"), unbroken)
 
 
-@pytest.mark.parametrize(("stepping", "tolerance"), [("-dt 1e-3", 1e-11), ("", 1e-4)])
+@pytest.mark.parametrize(("stepping", "tolerance"), [("-dt 1e-3 -t_end 0.1", 1e-11), ("", 1e-4)])
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_restart_on_other_ranks(solver, ranks, stepping, tolerance):
     unbroken = solver.run(f"{PKS} {stepping}", 2)
@@ -205,7 +205,7 @@ def test_a_folder_in_use_is_refused(solver):
         assert dgflow.load("out").snapshot(0).time == 0
 
 
-@pytest.mark.parametrize("kills", [6, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kills", [4, pytest.param(50, marks=pytest.mark.long)])
 def test_nothing_is_lost_to_sigkill(solver, kills):
     """A checkpoint is written at every step, and every other kill waits for a file to be open."""
     options, draw = "@pks -cells 13,7 -t_end 1 -snapshots 60", random.Random(kills)

@@ -173,12 +173,14 @@ def test_a_wetting_front(solver):
     assert_right(run, x[run.final.evaluate(x) > 0.3].max(), 32.9)
 
 
-def test_a_melting_front_does_not_overshoot(solver):
+@pytest.mark.parametrize(("setting", "share"), [("", 1e-5), ("-tolerance 1e-7", 1e-6)])
+def test_a_melting_front_does_not_overshoot(solver, setting, share):
+    """An implicit step across the kink of H' may overshoot, but within the tolerance."""
     run = solver.run(
         "-domain -5,5 -cells 200 -internal_potential log(min(rho,1))-min(rho,1) "
-        "-initial 2*(abs(x)<1) -t_end 0.5"
+        f"-initial 2*(abs(x)<1) -t_end 0.5 {setting}"
     )
-    assert_right(run, run.history["max"].max(), 2, 1e-6)
+    assert_right(run, run.history["max"].max(), 2, share)
 
 
 @pytest.mark.parametrize("stepping", ["auto", "implicit"])

@@ -87,11 +87,13 @@ double recorder_next_time(const Recorder *recorder) {
 }
 
 static bool is_row_due(const Recorder *recorder) {
+  static const double TIME_GROWTH = 1.25; /* ten rows a decade, for a plot against log(t) */
   const Stepper *const stepper = &recorder->problem->stepper;
   const History *const history = &recorder->history;
   const double time = stepper->progress.time, start = stepper->settings.start;
   const double interval = (stepper->settings.end - start) / TIMED_ROWS;
   return (double)stepper->progress.steps > ROW_GROWTH * (double)history->row_step ||
+         time - start > TIME_GROWTH * (history->row_time - start) ||
          floor((time - start) / interval) > floor((history->row_time - start) / interval);
 }
 

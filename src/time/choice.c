@@ -3,6 +3,8 @@
 #include "time/cost.h"
 #include "time/error_norm.h"
 
+#include <float.h>
+
 /* Another method takes over if it is expected to cost less than this share. */
 static const double WORTH_A_SWITCH = 0.8;
 /* It then gets this many attempts to find its step, before it is judged. */
@@ -18,6 +20,13 @@ static const double MOST_HOPE = 1e3;
 /* A solution has stiff parts, which show in the error of an explicit step but not of an implicit
  * one. So the latter is hoped to gain at least this much. */
 static const double LEAST_HOPE = 2;
+
+/* An unstable mode may hide far below a stable one, where no estimate sees it, and a long step
+ * would damp it. With steps below a quarter of the time since the start or the last switch, it has
+ * grown 3,000-fold before a step spans two of its e-foldings. The explicit methods are of lower
+ * order and get less. No resolved mode grows faster than a tenth of the stiffness. */
+static const double IMPLICIT_SHARE_OF_ELAPSED = 0.25, EXPLICIT_SHARE_OF_ELAPSED = 0.06;
+static const double STIFFNESS_OVER_GROWTH = 10;
 
 const Method *method_of(int64_t id) {
   static const Method *const methods[METHOD_COUNT] = {&LIMITED_SSP, &RUNGE_KUTTA, &CHEBYSHEV,
@@ -36,8 +45,19 @@ double method_reach(const Stepper *stepper, const Method *method) {
          pow(error_share_of_change(stepper, method) / method->error_constant, 1.0 / method->order);
 }
 
+double shortest_telling_dt(const Stepper *stepper) {
+  return 1e3 * DBL_EPSILON * fabs(stepper->progress.time);
+}
+
+static double dt_for_hidden_modes(const Stepper *stepper, const Method *method) {
+  const double elapsed = stepper->progress.time - stepper->controller.switch_time;
+  const double share = method->is_implicit ? IMPLICIT_SHARE_OF_ELAPSED : EXPLICIT_SHARE_OF_ELAPSED;
+  return fmax(shortest_telling_dt(stepper),
+              fmax(share * elapsed, STIFFNESS_OVER_GROWTH / stepper->progress.stiffness));
+}
+
 double method_longest_dt(const Stepper *stepper, const Method *method) {
-  return fmin(method->stable_dt(stepper),
+  return fmin(fmin(method->stable_dt(stepper), dt_for_hidden_modes(stepper, method)),
               method_reach(stepper, method) / stepper->controller.growth_rate);
 }
 

@@ -5,8 +5,11 @@
 /* The e-foldings or radians of a smooth solution that one step of the method can span. */
 double method_reach(const Stepper *stepper, const Method *method);
 
-/* The longest step that is stable, and that follows a tail which its source multiplies. Such a tail
- * may come to decide the run, although no norm sees it yet. */
+/* No rule of caution asks for a shorter step, which would drown in the rounding of the time. */
+double shortest_telling_dt(const Stepper *stepper);
+
+/* The longest step that is stable, and that follows a hidden unstable mode or a tail which its
+ * source multiplies. Either may come to decide the run, although no norm sees it yet. */
 double method_longest_dt(const Stepper *stepper, const Method *method);
 
 /* Chooses the first method, for a solution that is thought to have this time scale. */

@@ -3,8 +3,6 @@
 #include "time/choice.h"
 #include "time/error_norm.h"
 
-#include <float.h>
-
 /* The customary bounds on the factor between one step and the next. */
 static const double MOST_GROWTH = 3, MOST_SHRINKAGE = 0.2;
 /* After a rejection the bound on the growth is this, and it grows by this factor again. A front
@@ -14,11 +12,6 @@ static const double CAUTIOUS_GROWTH = 1.1;
  */
 static const double TELLING_SHARE = 1e-3;
 
-/* An unstable mode may hide far below a stable one, where no estimate sees it, and a long step
- * would damp it. With steps below this share of the time since the start or the last switch, it has
- * grown 3,000-fold before a step spans two of its e-foldings. No resolved mode grows faster than a
- * tenth of the stiffness. */
-static const double SHARE_OF_ELAPSED = 0.25, STIFFNESS_OVER_GROWTH = 10;
 /* The history is to show the course of the run. So a step that changes a species by more than this
  * share of its mass covers at most that share of the run. */
 static const double VISIBLE_CHANGE = 0.02, VISIBLE_SHARE_OF_RUN = 0.01;
@@ -42,17 +35,12 @@ void controller_start(Stepper *stepper) {
   choice_start(stepper, 1 / rate);
 }
 
-/* The bounds on the step that hold for every method. */
+/* The bound on the step that holds for every method. */
 static double longest_dt(const Stepper *stepper) {
   const Controller *const controller = &stepper->controller;
-  const double elapsed = stepper->progress.time - controller->switch_time;
   const double span = stepper->settings.end - stepper->settings.start;
-  const double for_hidden_modes =
-      fmax(SHARE_OF_ELAPSED * elapsed, STIFFNESS_OVER_GROWTH / stepper->progress.stiffness);
-  const double for_history =
-      fmax(VISIBLE_SHARE_OF_RUN * span, VISIBLE_CHANGE / controller->relative_rate);
-  const double for_rounding = 1e3 * DBL_EPSILON * fabs(stepper->progress.time);
-  return fmax(for_rounding, fmin(for_hidden_modes, for_history));
+  return fmax(shortest_telling_dt(stepper),
+              fmax(VISIBLE_SHARE_OF_RUN * span, VISIBLE_CHANGE / controller->relative_rate));
 }
 
 /* What an attempt shows of the solution, in its liveliest species. */
