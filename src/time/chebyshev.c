@@ -80,7 +80,7 @@ static Stage recurrence(const Coefficients *c, int j, double dt) {
 
 static PetscErrorCode attempt_chebyshev(Stepper *stepper, Attempt *attempt) {
   const Operator *const op = stepper->op;
-  Coefficients c;
+  Coefficients c = {0};
   find_coefficients(stage_count(stepper, attempt->dt), &c);
   /* Y_j replaces Y_{j-2}, and the last one has to be `next`. */
   double *const buffers[2] = {stepper->next, stepper->work[0]};

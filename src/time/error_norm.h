@@ -8,6 +8,6 @@ double error_ratio(const Stepper *stepper, const Method *method, const Attempt *
 /* The share of its own change by which a step may now be wrong. */
 double error_share_of_change(const Stepper *stepper, const Method *method);
 
-/* The L1 norm that rounding alone gives the error of a species in this step. */
+/* The L1 norm that rounding alone gives the error of species `a` in this step. */
 double error_of_rounding(const Stepper *stepper, const Method *method, const StepSummary *summary,
-                         double dt, int species);
+                         double dt, int a);
