@@ -6,6 +6,7 @@ import pytest
 from random_models import Draw, changing_model, perturbed_model, smooth_model, vacuum_model
 
 PROMISE = 0.01
+WARNINGS_OF_THE_MESH = ("may be off by 1% or more", "has outgrown the mesh")
 PLAIN = "-stepping cfl -tolerance 1e-7"
 # The paper's scheme has a floor, so next to vacuum the reference is the default with short steps.
 KINDS = [
@@ -46,9 +47,8 @@ def largest_error(batch, seed):
         assert has_source or np.ptp(masses) <= 1e-12 * masses[0], model.options
     error = np.max([relative_errors(model, run, reference, name) for name in draw.names])
     # On a mesh that is too coarse the two schemes differ, and the run has to say so.
-    is_excused = (
-        np.isfinite(error) and error > PROMISE and "too coarse" in str(run.summary["warnings"])
-    )
+    has_warned = any(words in str(run.summary["warnings"]) for words in WARNINGS_OF_THE_MESH)
+    is_excused = np.isfinite(error) and error > PROMISE and has_warned
     assert error <= PROMISE or is_excused, f"off by {error:.2g}: {model.options}"
     return None if is_excused else error
 
