@@ -85,8 +85,9 @@ static PetscErrorCode attempt_chebyshev(Stepper *stepper, Attempt *attempt) {
   /* Y_j replaces Y_{j-2}, and the last one has to be `next`. */
   double *const buffers[2] = {stepper->next, stepper->work[0]};
   const Combination first = {2, {1, c.time[1] * attempt->dt}, {stepper->state, stepper->slope}};
-  op->kernels->combine(&op->plan, &first, buffers[(c.stages - 1) % 2]);
-  op->kernels->reset_strays(&op->plan, stepper->state, buffers[(c.stages - 1) % 2]);
+  double *const first_stage = c.stages % 2 ? buffers[0] : buffers[1];
+  op->kernels->combine(&op->plan, &first, first_stage);
+  op->kernels->reset_strays(&op->plan, stepper->state, first_stage);
   for (int j = 2; j <= c.stages; j++) {
     Stage stage = recurrence(&c, j, attempt->dt);
     stage.in = buffers[(c.stages - j + 1) % 2];
