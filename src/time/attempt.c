@@ -61,10 +61,14 @@ bool attempt_pass_switches(Stepper *stepper) {
   return has_passed;
 }
 
+double attempt_hold_on_branch(const Stepper *stepper, const Attempt *attempt, double time) {
+  return fmin(attempt->latest_time, fmax(stepper->controller.switch_time, time));
+}
+
 double attempt_time(const Stepper *stepper, const Attempt *attempt, double fraction) {
   const double time =
       fraction == 1 ? attempt->end_time : stepper->progress.time + fraction * attempt->dt;
-  return fmin(attempt->latest_time, fmax(stepper->controller.switch_time, time));
+  return attempt_hold_on_branch(stepper, attempt, time);
 }
 
 PetscErrorCode attempt_stage(Stepper *stepper, Attempt *attempt, double fraction, Stage stage) {

@@ -30,6 +30,8 @@ bool attempt_pass_switches(Stepper *stepper);
 
 /* The time at which the formulas are evaluated at this fraction of the step. */
 double attempt_time(const Stepper *stepper, const Attempt *attempt, double fraction);
+/* The nearest time that lies between the last switch in t and the next. */
+double attempt_hold_on_branch(const Stepper *stepper, const Attempt *attempt, double time);
 /* Runs a stage from the stepper's state at this fraction of the step. */
 PetscErrorCode attempt_stage(Stepper *stepper, Attempt *attempt, double fraction, Stage stage);
 

@@ -22,8 +22,7 @@ typedef struct PetscType {
 /* Unpacks the vector into the stepper's scratch state, and finds its potential. */
 static PetscErrorCode unpack(Stepper *stepper, Vec vector, PetscReal *time,
                              const double **potential) {
-  *time =
-      fmin(stepper->petsc_type->attempt->latest_time, fmax(stepper->controller.switch_time, *time));
+  *time = attempt_hold_on_branch(stepper, stepper->petsc_type->attempt, *time);
   PetscCall(unknowns_to_state(&stepper->petsc_type->unknowns, vector, stepper->work[0]));
   return potential_try(&stepper->potential, stepper->work[0], potential);
 }
