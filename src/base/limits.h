@@ -7,7 +7,11 @@ enum {
   MAX_NODES = MAX_DEGREE + 1,             /* per cell and axis */
   MAX_CELL_LINES = MAX_NODES * MAX_NODES, /* along one axis */
   MAX_CELL_NODES = MAX_CELL_LINES * MAX_NODES,
+  MAX_SIDES = 2 * MAX_AXES,
   MAX_SPECIES = 8,
+  MAX_FIELDS = 8,
+  MAX_INTEGRALS = 32,
+  MAX_STATE_VARIABLES = 16, /* species, fields, and the integrals and outfluxes that formulas use */
   MAX_NAME = 32,
   MAX_CELLS_PER_AXIS = 10000000,
   MAX_FORMULA_LENGTH = 20000,

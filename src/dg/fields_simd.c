@@ -112,7 +112,7 @@ static double stiffest_in_row(const StagePlan *plan, int j, const double *values
 
 static void combine(const StagePlan *plan, const Combination *given, double *out) {
   const Combination combination = *given;
-  const size_t count = plan->layout.size * plan->species;
+  const size_t count = plan->state_size;
   for (size_t n = 0; n < count; n += LANES) simd_store(out + n, combined(&combination, n));
 }
 

@@ -108,8 +108,7 @@ static void evaluate(Forcing *forcing, double time, const double *state) {
 const double *forcing_at(Forcing *forcing, double time, const double *state) {
   if (!forcing->fields) return NULL;
   const unsigned uses = forcing->sampler.uses;
-  if (isnan(forcing->time) || (uses & USES_DENSITY) ||
-      ((uses & USES_TIME) && time != forcing->time))
+  if (isnan(forcing->time) || (uses & USES_STATE) || ((uses & USES_TIME) && time != forcing->time))
     evaluate(forcing, time, state);
   forcing->time = time;
   return forcing->fields;

@@ -83,7 +83,7 @@ static void compile(Roughness *roughness, const Vacuum *vacuum) {
     list_nodal_formulas(vacuum, a, nodal[a]);
     reaction[a][0] = vacuum_guard(vacuum, sum_of_slopes(model, source));
     reaction[a][1] = vacuum_guard(vacuum, expr_derivative(model->pool, source, VAR_DENSITY + a));
-    reacts |= expr_uses(model->pool, source, USES_DENSITY);
+    reacts |= expr_uses(model->pool, source, USES_STATE);
     roughness->keeps_smooth[a] =
         !isfinite(roughness->plan->lower) && !model->species[a].needs_floor;
   }

@@ -17,7 +17,7 @@ Shape shape_create(const Mesh *mesh, Pool *pool, Expr formula, Expr surveyed) {
   return (Shape){.mesh = mesh,
                  .pool = pool,
                  .formula = formula,
-                 .holds_densities = expr_uses(pool, surveyed, USES_DENSITY),
+                 .holds_densities = expr_uses(pool, surveyed, USES_STATE),
                  .moves = expr_uses(pool, surveyed, USES_TIME),
                  .survey = survey,
                  .time = NAN};
@@ -104,7 +104,7 @@ static bool average(const Shape *shape, const Cell *cell, const double *state, d
         box.upper[a] += (cell->upper[a] - cell->lower[a]) * mesh->axis[a].basis.weight[s];
       }
     }
-    for (int s = 0; s < MAX_SPECIES; s++)
+    for (int s = 0; s < MAX_STATE_VARIABLES; s++)
       if (shape->sampler.uses & (1U << (VAR_DENSITY + s)))
         cubature_set_variable(shape->cubature, VAR_DENSITY + s,
                               state[s * layout->size + cell->index + (size_t)p * layout->lanes]);

@@ -23,6 +23,7 @@ typedef struct {
   Basis basis;
 
   int species;
+  size_t state_size;  /* the doubles of a state, in which the species come first */
   Program *pointwise; /* result a is H' of species a; further results are f and g */
   int result_count;
   struct {
@@ -83,7 +84,11 @@ typedef struct {
 
   PotentialView potential;
   const double *drift, *source; /* NULL, or fields [species][axis] and [species] */
-  const double *two_point;      /* NULL, or the rate that the two-point fluxes add */
+  /* NULL, or fields [species][axis]: the factor on f along each axis, which may jump at faces, and
+   * the velocity of plain transport. The latter is read by the two-point fluxes alone. */
+  const double *mobility_factor, *velocity;
+  const double *share;     /* NULL, or fields [species] of a further factor on f, but not g */
+  const double *two_point; /* NULL, or the rate that the two-point fluxes add */
 
   bool as_slope; /* store L(in) itself */
   bool measure;  /* also find `positivity_rate` and `dissipation` */

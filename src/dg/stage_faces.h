@@ -26,6 +26,7 @@ INLINE void store_trace(Variant variant, double *to, size_t pitch, Trace trace) 
   simd_store(to + 2 * pitch, trace.rho);
   if (!variant.is_linear) simd_store(to + 3 * pitch, trace.f);
   if (!variant.is_linear) simd_store(to + 4 * pitch, trace.g);
+  if (!variant.is_uniform) simd_store(to + 5 * pitch, trace.factor);
 }
 
 INLINE Trace load_trace(Variant variant, const double *from, size_t pitch, Simd inverse_width) {
@@ -35,7 +36,8 @@ INLINE Trace load_trace(Variant variant, const double *from, size_t pitch, Simd 
                  variant.is_linear ? rho : simd_load(from + 3 * pitch),
                  variant.is_linear ? rho : simd_load(from + 4 * pitch),
                  rho,
-                 line_scale(variant, inverse_width)};
+                 line_scale(variant, inverse_width),
+                 variant.is_uniform ? simd_splat(1) : simd_load(from + 5 * pitch)};
 }
 
 /* Where the upper face of a line is kept. Along x, the face of the slot before is one entry back.

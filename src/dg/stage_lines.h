@@ -2,14 +2,17 @@
  * On a cell of width h, with J half the jump of xi and F^ the numerical flux at each face,
  *
  *   u     = ( D xi + lift (J_left e_0 + J_right e_k) ) / h - drift,
- *   rho_t = ( D_weak (f u) + lift (F^_right e_k - F^_left e_0) ) / h. */
+ *   rho_t = ( D_weak (f u) + lift (F^_right e_k - F^_left e_0) ) / h.
+ *
+ * If the mobility is f m, with a factor m that may jump, each side of a face counts in proportion
+ * to the other side's m. The face then conducts with the harmonic mean of the two. */
 #pragma once
 #include "base/simd.h"
 #include "dg/stage.h"
 
-/* One species on one row. `drift` is per axis, and NULL if there is none. */
+/* One species on one row. `drift` and `factor` are per axis, and NULL if there is none. */
 typedef struct {
-  const double *rho, *xi, *f, *g, *drift[MAX_AXES];
+  const double *rho, *xi, *f, *g, *drift[MAX_AXES], *factor[MAX_AXES];
 } RowView;
 
 /* lift * J and lift * F^ at the faces of a row. */
@@ -78,8 +81,8 @@ INLINE void load_line(int n, const double *from, int stride, Simd x[]) {
 
 /* The options of a stage that the inner loops test. Where they are literals, the tests vanish. */
 typedef struct {
-  /* Equal cells, no drift, no local flux and nothing to measure. The lines are then worked out for
-   * h = 1, and scaled once at the end. */
+  /* Equal cells, no drift, factor or local flux, and nothing to measure. The lines are then worked
+   * out for h = 1, and scaled once at the end. */
   bool is_uniform;
   bool is_linear; /* f = g = rho, and no upper bound */
   bool is_radial; /* the fluxes are weighed with the areas of the shells */
@@ -92,7 +95,7 @@ INLINE Simd line_scale(Variant variant, Simd inverse_width) {
 
 /* One side of a face. `u` lacks the lifted jump. */
 typedef struct {
-  Simd xi, u, f, g, rho, inverse_width;
+  Simd xi, u, f, g, rho, inverse_width, factor;
 } Trace;
 
 /* One end, 0 or 1, of the line that starts at offset `at` of the row. */
@@ -104,10 +107,11 @@ INLINE Trace find_trace(int n, Variant variant, const LaneMatrix *gradient, cons
   multiply_pair(n, gradient, &line, 0, &slope[0], &slope[1]);
   const size_t node = at + (size_t)side * (n - 1) * stride;
   const Simd rho = simd_load(row->rho + node), scale = line_scale(variant, inverse_width);
-  Trace trace = {xi[side ? n - 1 : 0], slope[side] * scale, rho, rho, rho, scale};
+  Trace trace = {xi[side ? n - 1 : 0], slope[side] * scale, rho, rho, rho, scale, simd_splat(1)};
   if (!variant.is_linear) trace.f = simd_load(row->f + node);
   if (!variant.is_linear) trace.g = simd_load(row->g + node);
   if (!variant.is_uniform && row->drift[axis]) trace.u -= simd_load(row->drift[axis] + node);
+  if (!variant.is_uniform && row->factor[axis]) trace.factor = simd_load(row->factor[axis] + node);
   return trace;
 }
 
@@ -124,7 +128,7 @@ typedef struct {
   Simd half_lift;
   Simd penalty;          /* per unit of the lifted jump */
   double unit[MAX_AXES]; /* of u as the lines see it */
-  bool local_flux, measure;
+  bool local_flux, has_factor, measure;
   double relaxation; /* see close_origin */
   LaneSums sums;
 } FaceWork;
@@ -139,8 +143,17 @@ INLINE Simd smallest_sound_constant(const Trace *side, double upper) {
 INLINE void solve_face(Variant variant, FaceWork *work, Trace minus, Trace plus, Mask open,
                        double *jump_out, double *flux_out) {
   const Simd jump = simd_where(open, work->half_lift * (plus.xi - minus.xi));
-  const Simd u_minus = minus.u + jump * minus.inverse_width;
-  const Simd u_plus = plus.u + jump * plus.inverse_width;
+  const bool has_factor = !variant.is_uniform && work->has_factor;
+  Simd lifted[2] = {jump, jump}, conductance = simd_splat(1);
+  if (has_factor) {
+    const Simd sum = minus.factor + plus.factor,
+               inverse_mean = simd_where((Mask)(sum > 0), 2 / sum);
+    lifted[0] *= plus.factor * inverse_mean;
+    lifted[1] *= minus.factor * inverse_mean;
+    conductance = minus.factor * plus.factor * inverse_mean;
+  }
+  const Simd u_minus = minus.u + lifted[0] * minus.inverse_width;
+  const Simd u_plus = plus.u + lifted[1] * plus.inverse_width;
   const Simd alpha = simd_max(simd_abs(u_minus), simd_abs(u_plus));
   if (!variant.is_uniform && work->local_flux) {
     const Simd constant = simd_max(smallest_sound_constant(&minus, work->plan->upper),
@@ -157,7 +170,8 @@ INLINE void solve_face(Variant variant, FaceWork *work, Trace minus, Trace plus,
   const Simd penalty = work->penalty * jump * inverse_width;
   Simd flux = plus.f * (u_plus + alpha + penalty) + minus.f * (u_minus - alpha + penalty);
   if (!variant.is_linear) flux += alpha * ((plus.g - plus.f) - (minus.g - minus.f));
-  simd_store(jump_out, jump);
+  if (has_factor) flux *= conductance;
+  simd_store(jump_out, has_factor ? conductance * jump : jump);
   simd_store(flux_out, simd_where(open, work->half_lift * flux));
 }
 
@@ -166,8 +180,8 @@ typedef struct {
   Simd jump[2], flux[2];
 } LineEnds;
 
-/* h rho_t / unit along one line. Returns the line's Lobatto sum of f u^2 if that is to be measured.
- */
+/* h rho_t / unit along one line. Returns the line's Lobatto sum of f u^2 if that is to be measured,
+ * and there is no factor. */
 INLINE Simd advance_line(int n, Variant variant, const FaceWork *work, const RowView *row, int axis,
                          size_t at, int stride, Simd inverse_width, const LineEnds *ends,
                          const double weight[], Simd rate[]) {
@@ -175,17 +189,24 @@ INLINE Simd advance_line(int n, Variant variant, const FaceWork *work, const Row
   const double *const area = variant.is_radial ? work->plan->metrics->shells->area : NULL;
   load_line(n, row->xi + at, stride, xi);
   multiply_line(n, work->gradient, xi, u);
+  const double *const factor = variant.is_uniform ? NULL : row->factor[axis];
+  if (factor) {
+    UNROLL
+    for (int r = 0; r < n; r++) u[r] *= simd_load(factor + at + (size_t)r * stride);
+  }
   u[0] += ends->jump[0];
   u[n - 1] += ends->jump[1];
   UNROLL
   for (int r = 0; r < n; r++) {
     const size_t node = at + (size_t)r * stride;
     u[r] *= line_scale(variant, inverse_width);
-    if (!variant.is_uniform && row->drift[axis]) u[r] -= simd_load(row->drift[axis] + node);
+    if (!variant.is_uniform && row->drift[axis])
+      u[r] -=
+          simd_load(row->drift[axis] + node) * (factor ? simd_load(factor + node) : simd_splat(1));
     flux[r] = simd_load(row->f + node) * u[r];
     if (variant.is_radial) flux[r] *= simd_load(area + node);
   }
-  if (!variant.is_uniform && work->measure) {
+  if (!variant.is_uniform && work->measure && !factor) {
     UNROLL
     for (int r = 0; r < n; r++)
       dissipation += weight[(ptrdiff_t)r * stride / LANES] * flux[r] * u[r];

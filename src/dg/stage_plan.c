@@ -21,6 +21,7 @@ static FoldedMatrix fold(const Basis *basis, double corner) {
 void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *metrics,
                          const Basis *basis) {
   plan->layout = *layout;
+  plan->state_size = layout->size * plan->species;
   plan->metrics = metrics;
   plan->basis = *basis;
   plan->lift = 1 / basis->weight[0];
@@ -32,7 +33,7 @@ void stage_plan_complete(StagePlan *plan, const Layout *layout, const Metrics *m
     for (int axis = 0; axis < layout->dimension; axis++)
       plan->joined[a][axis] = allocate(layout_cell_count(layout), sizeof(double));
   }
-  plan->traces = allocate(5 * ((size_t)layout->slots + MAX_LANES), sizeof(double));
+  plan->traces = allocate(6 * ((size_t)layout->slots + MAX_LANES), sizeof(double));
   plan->results = allocate(layout->row_size * plan->result_count *
                                stage_ring_size(layout, layout->dimension - 1),
                            sizeof(double));

@@ -35,7 +35,7 @@ static double *row_results(const StagePlan *plan, int j) {
          ring_place(layout, layout->dimension - 1, j) * plan->result_count * layout->row_size;
 }
 
-/* Evaluates xi, f and g of all species on row j. */
+/* Evaluates xi, f and g of all species on row j. Under a share, each f is a result of its own. */
 static void prepare_row(const StagePlan *plan, const Stage *stage, int j) {
   const Layout *const layout = &plan->layout;
   const size_t row = layout_row(layout, j);
@@ -48,6 +48,11 @@ static void prepare_row(const StagePlan *plan, const Stage *stage, int j) {
   for (int a = 0; a < plan->species; a++)
     add_potential(layout->row_size, &stage->potential, a * layout->size + row,
                   first + a * layout->row_size);
+  for (int a = 0; stage->share && a < plan->species; a++) {
+    double *const f = results[plan->roles[a].f];
+    for (size_t n = 0; n < layout->row_size; n += LANES)
+      simd_store(f + n, simd_load(f + n) * simd_load(stage->share + a * layout->size + row + n));
+  }
 }
 
 /* Of a row that has been prepared. */
@@ -61,9 +66,13 @@ static RowView view_row(const StagePlan *plan, const Stage *stage, int species, 
                   results + species * layout->row_size,
                   f == IS_DENSITY ? rho : results + f * layout->row_size,
                   g == IS_DENSITY ? rho : results + g * layout->row_size,
+                  {0},
                   {0}};
-  for (int axis = 0; stage->drift && axis < layout->dimension; axis++)
-    view.drift[axis] = stage->drift + (species * layout->dimension + axis) * layout->size + row;
+  for (int axis = 0; (stage->drift || stage->mobility_factor) && axis < layout->dimension; axis++) {
+    const size_t at = (species * layout->dimension + axis) * layout->size + row;
+    if (stage->drift) view.drift[axis] = stage->drift + at;
+    if (stage->mobility_factor) view.factor[axis] = stage->mobility_factor + at;
+  }
   return view;
 }
 

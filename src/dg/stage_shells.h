@@ -13,7 +13,8 @@ static double close_origin(const StagePlan *plan, const RowView *row) {
   double blended = row->drift[0] ? width * row->drift[0][origin] / plan->basis.derivative[0][0] : 0;
   for (size_t s = 1; s < (size_t)plan->basis.count; s++)
     blended += shells->blend[s] * xi[s * LANES];
-  const double relaxation = plan->lift * row->f[origin] * (blended - xi[0]) / (width * width);
+  const double mobility = row->f[origin] * (row->factor[0] ? row->factor[0][origin] : 1);
+  const double relaxation = plan->lift * mobility * (blended - xi[0]) / (width * width);
   xi[0] = blended;
   return relaxation;
 }

@@ -104,6 +104,7 @@ INLINE void sweep_row(CellShape shape, Variant variant, const RowJob *job, Simd 
                    .half_lift = simd_splat(plan->lift / 2),
                    .penalty = simd_splat(2 * plan->penalty),
                    .local_flux = plan->roles[job->species].local_flux,
+                   .has_factor = row.factor[0] != NULL,
                    .measure = job->stage->measure};
   for (int a = 0; a < shape.dimension; a++)
     work.unit[a] = variant.is_uniform ? plan->metrics->inverse_width[a][0] : 1;
@@ -128,7 +129,8 @@ INLINE void dispatch_row(CellShape shape, const RowJob *job, Simd rate[], Simd v
   if (shape.dimension == 1 && shape.n > 2 && plan->metrics->shells)
     sweep_row(shape, (Variant){.is_radial = true}, job, rate, value);
   else if (nodes_in(shape, shape.dimension) > MOST_TUNED_NODES || !plan->is_uniform ||
-           row->drift[0] || job->stage->measure || plan->roles[job->species].local_flux)
+           row->drift[0] || row->factor[0] || job->stage->measure ||
+           plan->roles[job->species].local_flux)
     sweep_row(shape, (Variant){0}, job, rate, value);
   else if (row->f != row->rho || row->g != row->rho || isfinite(plan->upper))
     sweep_row(shape, (Variant){.is_uniform = true}, job, rate, value);

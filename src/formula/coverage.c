@@ -48,7 +48,7 @@ static Expr misses(Pool *pool, Expr root, const bool needed[], Expr call) {
     if (!needed[a]) continue;
     const Term term = pool->terms[a];
     const Expr second = miss[term.operand[1]], third = miss[term.operand[2]];
-    const bool is_known = !expr_uses(pool, term.operand[0], USES_DENSITY);
+    const bool is_known = !expr_uses(pool, term.operand[0], USES_STATE);
     const Expr rest = term.operation != OP_SELECT ? expr_add(pool, second, third)
                       : is_known ? expr_select(pool, term.operand[0], second, third)
                                  : expr_multiply(pool, second, third);

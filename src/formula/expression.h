@@ -11,21 +11,22 @@
 typedef int Expr;
 enum { EXPR_ZERO = 0, EXPR_ONE = 1 };
 
-/* VAR_X + axis is a coordinate and VAR_DENSITY + species a density. A flux between two nodes also
- * has VAR_NEIGHBOUR + species, the density at the second node. */
+/* VAR_X + axis is a coordinate and VAR_DENSITY + species a density. The other variables of a state
+ * follow the densities; see model/model.h. A flux between two nodes also has VAR_NEIGHBOUR +
+ * species, the density at the second node. */
 enum {
   VAR_X,
   VAR_Y,
   VAR_Z,
   VAR_TIME,
   VAR_DENSITY,
-  VAR_NEIGHBOUR = VAR_DENSITY + MAX_SPECIES,
+  VAR_NEIGHBOUR = VAR_DENSITY + MAX_STATE_VARIABLES,
   VAR_COUNT = VAR_NEIGHBOUR + MAX_SPECIES,
 };
 enum {
   USES_SPACE = (1 << MAX_AXES) - 1,
   USES_TIME = 1 << VAR_TIME,
-  USES_DENSITY = ((1 << MAX_SPECIES) - 1) << VAR_DENSITY,
+  USES_STATE = ((1 << MAX_STATE_VARIABLES) - 1) << VAR_DENSITY,
 };
 
 typedef void (*BlockFunction)(int count, const double *argument, double *result, void *context);

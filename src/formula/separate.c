@@ -20,7 +20,7 @@ static bool add_product(Pool *pool, Separated *sum, Expr shape, Expr amplitude) 
   int n = 0;
   while (n < sum->count &&
          (sum->amplitude[n] != amplitude ||
-          expr_uses(pool, sum->shape[n], USES_DENSITY) != expr_uses(pool, shape, USES_DENSITY)))
+          expr_uses(pool, sum->shape[n], USES_STATE) != expr_uses(pool, shape, USES_STATE)))
     n++;
   if (n == MAX_PRODUCTS) return false;
   sum->shape[n] = n < sum->count ? expr_add(pool, sum->shape[n], shape) : shape;
@@ -79,7 +79,7 @@ static bool combine(Pool *pool, Term term, const Separated known[], Separated *s
 /* The shapes keep their signs one by one, which does not keep that of a factor such as
  * 1 + cos(x) sin(t) once it is multiplied out. */
 static bool may_lose_sign(Term term, const Separated *sum) {
-  return !(term.uses & USES_DENSITY) && term.operation != OP_ADD && sum->count > 1;
+  return !(term.uses & USES_STATE) && term.operation != OP_ADD && sum->count > 1;
 }
 
 Separated expr_separate(Pool *pool, Expr formula) {
@@ -107,7 +107,7 @@ int expr_coefficients(const Pool *pool, Expr formula, Expr **coefficients) {
   reached[formula] = true;
   for (Expr a = formula; a >= 0; a--) {
     if (!reached[a] || !expr_uses(pool, a, USES_SPACE)) continue;
-    if (!expr_uses(pool, a, USES_DENSITY))
+    if (!expr_uses(pool, a, USES_STATE))
       (*coefficients)[count++] = a;
     else
       for (int i = 0; i < 3; i++) reached[pool->terms[a].operand[i]] = true;

@@ -68,7 +68,7 @@ void sampler_row(const Sampler *sampler, int j, double time, const double *state
   for (int a = 1; a < layout->dimension; a++)
     if (sampler->uses & (1U << (VAR_X + a))) fill_across(sampler, a, j);
   if (sampler->uses & USES_TIME) program_set_uniform(sampler->program, VAR_TIME, time);
-  for (int s = 0; s < MAX_SPECIES; s++)
+  for (int s = 0; s < MAX_STATE_VARIABLES; s++)
     if (sampler->uses & (1U << (VAR_DENSITY + s)))
       variables[VAR_DENSITY + s] = state + s * layout->size + layout_row(layout, j);
   for (int k = 0; k < sampler->count; k++) outputs[k] = results + k * stride;

@@ -153,7 +153,7 @@ static double linear_flux_constant(const Samples *samples) {
 
 static void choose_flux(const Samples *samples, Species *species) {
   const Model *const model = samples->model;
-  const unsigned others = USES_DENSITY & ~(1U << (VAR_DENSITY + samples->species));
+  const unsigned others = USES_STATE & ~(1U << (VAR_DENSITY + samples->species));
   bool rises = !isfinite(model->upper_bound);
   for (int n = 1; n < samples->valid; n++) rises &= !falls(samples->f, n);
   species->flux_constant = linear_flux_constant(samples);

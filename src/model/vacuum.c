@@ -144,7 +144,7 @@ static bool jumps_with_density(const Pool *pool, Expr formula) {
   bool *const needed = expr_needed_terms(pool, 1, &formula), jumps = false;
   for (Expr a = 0; a <= formula; a++) {
     const Operation operation = pool->terms[a].operation;
-    jumps |= needed[a] && expr_uses(pool, a, USES_DENSITY) &&
+    jumps |= needed[a] && expr_uses(pool, a, USES_STATE) &&
              (operation == OP_LESS || operation == OP_LESS_EQUAL || operation == OP_SIGN ||
               operation == OP_FLOOR);
   }

@@ -88,7 +88,7 @@ PetscErrorCode functions_read_tables(Functions *functions, MPI_Comm comm, const 
 void mention_density_tables(const Pool *pool, Message *why) {
   for (Expr a = 0; pool && a < pool->count; a++) {
     const Term *const term = &pool->terms[a];
-    if (term->operation != OP_CALL || !term->function->table || !(term->uses & USES_DENSITY))
+    if (term->operation != OP_CALL || !term->function->table || !(term->uses & USES_STATE))
       continue;
     Text note = {0};
     text_append(&note, " Note that %s is undefined outside its table, which covers ",

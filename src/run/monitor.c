@@ -12,7 +12,7 @@ static const double GROWTH = 3, PEAK_OVER_MEAN = 1.8, SHARE_OF_MASS = 0.4;
 static const double RESOLVED_TOP = 0.01;
 
 static bool is_nonlinear(Pool *pool, Expr formula, int a) {
-  return expr_uses(pool, expr_derivative(pool, formula, VAR_DENSITY + a), USES_DENSITY);
+  return expr_uses(pool, expr_derivative(pool, formula, VAR_DENSITY + a), USES_STATE);
 }
 
 /* Whether a peak can feed itself. Otherwise it is as wide as V and b make it. */
