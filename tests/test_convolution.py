@@ -113,7 +113,3 @@ def test_rough_kernels_in_one_dimension(solver, kernel, initial, potential):
     run = solver.run(f"-domain 0,1 -cells 11 -interaction {kernel} -initial {initial} -t_end 0")
     assert "exact (W " in run.log
     assert distance(run.final["xi"], potential(run.final.positions[0])) <= 1e-12
-
-
-def test_direct_sum_has_a_limit(solver):
-    assert "limited to 16384 nodes" in solver.refusal("@pks -mesh_x s^2")

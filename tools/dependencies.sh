@@ -45,6 +45,14 @@ all_flags() {
   flags "$1" "${FFTW_DIR:-}" fftw3
 }
 
+# The LAPACK that PETSc was built with, whose names and integers its headers describe.
+lapack_libs() {
+  [ -n "$petsc" ] || return 0
+  sed -n 's/^BLASLAPACK_LIB *= *//p' \
+    "$(pkg-config --variable=libdir "$petsc")/petsc/conf/petscvariables" 2>/dev/null ||
+    echo "-llapack -lblas"
+}
+
 # The libraries' headers are not held to our warnings.
 as_system_headers() {
   tr ' ' '\n' | sed -n -e '\|^-I/usr/include$|d' -e 's/^-I/-isystem /p' -e '/^-D/p'
@@ -107,6 +115,7 @@ cflags) all_flags --cflags | as_system_headers ;;
 mpi-cflags) (mpicc --showme:compile 2>/dev/null || mpicc -show) | as_system_headers ;;
 libs)
   all_flags --libs | with_run_paths
+  lapack_libs
   echo "-lhdf5_hl -lhdf5 -lfftw3_mpi -lfftw3 -lm -pthread"
   ;;
 check)

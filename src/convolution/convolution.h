@@ -1,8 +1,8 @@
-/* sum_b W_ab * rho_b at the nodes: by FFT on a uniform mesh, by a direct sum on a graded or
+/* sum_b W_ab * rho_b at the nodes: by FFT on a uniform mesh, and as graded.h says on a graded or
  * radial one. */
 #pragma once
-#include "convolution/direct.h"
 #include "convolution/fft.h"
+#include "convolution/graded.h"
 
 typedef struct {
   const Mesh *mesh;
@@ -10,13 +10,17 @@ typedef struct {
   bool uses_fft;
   FftShape shape;
   FftConvolution *fft;
-  DirectSum *direct;
+  GradedSum *graded[MAX_SPECIES * MAX_SPECIES]; /* of each distinct kernel */
+  double
+      *fields; /* in a system, for the sum of the densities that share a kernel, and its result */
+  double products; /* that a graded convolution takes for each node and species; see Workload */
   int64_t evaluations;
   PetscLogEvent event;
 } Convolution;
 
 /* Checks the kernels and chooses the method, which is quick; convolution_set_up then integrates
- * them. All but convolution_bytes are collective. */
+ * them. A Convolution must not be moved once it is created. These three and convolution_add are
+ * collective. */
 PetscErrorCode convolution_create(const Mesh *mesh, Model *model,
                                   const ConvolutionSettings *settings, Convolution *convolution);
 PetscErrorCode convolution_set_up(Convolution *convolution);
@@ -26,6 +30,9 @@ PetscErrorCode convolution_destroy(Convolution *convolution);
 double convolution_bytes_per_node(int dimension, int degree);
 /* What the busiest rank will allocate. */
 double convolution_bytes(const Convolution *convolution);
+
+/* Appends the name of the method. */
+void convolution_describe(const Convolution *convolution, Text *text);
 
 /* Adds to the owned nodes of `potential`. */
 PetscErrorCode convolution_add(Convolution *convolution, const double *state, double *potential);

@@ -157,8 +157,8 @@ static int add_kernel(const Mesh *mesh, const Model *model, int a, int b, const 
   for (int index = 0; index < kernels->count; index++)
     if (kernels->distinct[index].formula == wrapped) return index;
   Kernel *const kernel = &kernels->distinct[kernels->count];
-  *kernel =
-      (Kernel){wrapped, kernel_typical_size(model, plain, reach), model_kernel_option(model, a, b)};
+  *kernel = (Kernel){wrapped, plain, kernel_typical_size(model, plain, reach),
+                     model_kernel_option(model, a, b)};
   kernels->all_mirrored &= kernel_is_mirrored(model, plain, reach);
   if (!kernels->reason) kernels->reason = find_roughness(mesh, kernels, plain, kernel, reach);
   return kernels->count++;
@@ -167,10 +167,11 @@ static int add_kernel(const Mesh *mesh, const Model *model, int a, int b, const 
 bool kernels_create(const Mesh *mesh, Model *model, const ConvolutionSettings *settings,
                     Kernels *kernels, Message *why) {
   *kernels = (Kernels){.pool = model->pool, .species = model->count, .all_mirrored = true};
-  double reach[MAX_AXES] = {0};
+  double *const reach = kernels->reach;
   for (int a = 0; a < mesh->dimension; a++) {
     kernels->nearest_image[a] = settings->nearest_image[a];
     reach[a] = mesh->axis[a].length / (settings->nearest_image[a] ? 2 : 1);
+    kernels->period[a] = settings->nearest_image[a] ? mesh->axis[a].length : 0;
   }
   if (mesh->radial) reach[0] = 2 * mesh->axis[0].faces[mesh->axis[0].cells];
   if (!model_check_kernels(model, reach, why)) return false;

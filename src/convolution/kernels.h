@@ -16,6 +16,7 @@ enum { NO_KERNEL = -1 };
 
 typedef struct {
   Expr formula; /* with the nearest image built in */
+  Expr plain;   /* without it */
   double size;  /* the mean of |W| */
   OptionName option;
 } Kernel;
@@ -28,12 +29,19 @@ typedef struct {
   ConvolutionRule rule;                  /* never RULE_AUTO; one rule serves all kernels */
   const char *reason;                    /* for that rule */
   bool nearest_image[MAX_AXES];
-  bool all_mirrored; /* even in each axis on its own */
+  double reach[MAX_AXES], period[MAX_AXES]; /* the largest gap; the length if it has images, or 0 */
+  bool all_mirrored;                        /* even in each axis on its own */
 } Kernels;
 
 /* Checks the kernels and settles the rule. Every rank comes to the same result. */
 bool kernels_create(const Mesh *mesh, Model *model, const ConvolutionSettings *settings,
                     Kernels *kernels, Message *why);
+
+/* The gap to the nearest image along an axis, as the formulas compute it. */
+static inline double kernels_nearest_gap(const Kernels *kernels, int axis, double gap) {
+  const double period = kernels->period[axis];
+  return period > 0 ? gap - period * floor(1 / period * gap + 0.5) : gap;
+}
 
 Cubature *kernel_cubature(const Mesh *mesh, const Kernels *kernels, int index);
 

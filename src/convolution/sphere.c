@@ -1,6 +1,7 @@
 #include "convolution/sphere.h"
 
 #include "base/memory.h"
+#include "convolution/cell_rule.h"
 #include "formula/features.h"
 
 /* Two Gauss rules must agree to this part of the integral of |W|, or the panel is halved. */
@@ -80,8 +81,8 @@ static double sphere_mean(const SphereKernel *kernel, double r, double s) {
   return sum + integrate_chords(kernel, chords, from, 1, 0);
 }
 
-static void sphere_means(const SphereKernel *kernel, double r, int count, const double s[],
-                         double means[]) {
+void sphere_kernel_values(const SphereKernel *kernel, double r, int count, const double s[],
+                          double means[]) {
   double larger[MAX_GAUSS_POINTS];
   for (int i = 0; i < count; i++)
     if (kernel->is_harmonic)
@@ -127,6 +128,10 @@ SphereKernel *sphere_kernel_create(const Mesh *mesh, const Kernels *kernels, int
   return kernel;
 }
 
+bool sphere_kernel_is_harmonic(const SphereKernel *kernel) {
+  return kernel->is_harmonic;
+}
+
 void sphere_kernel_destroy(SphereKernel *kernel) {
   if (!kernel) return;
   program_destroy(kernel->program);
@@ -147,7 +152,7 @@ static void apply_rule(const Pair *pair, const GaussRule *rule, double from, dou
   const double inner = pair->source->lower[0], width = pair->source->upper[0] - inner;
   double s[MAX_GAUSS_POINTS] = {0}, means[MAX_GAUSS_POINTS], basis[MAX_NODES];
   for (int i = 0; i < rule->count; i++) s[i] = from + (to - from) * rule->node[i];
-  sphere_means(pair->kernel, pair->radius, rule->count, s, means);
+  sphere_kernel_values(pair->kernel, pair->radius, rule->count, s, means);
   for (int i = 0; i < rule->count; i++) {
     const double weight =
         (to - from) * rule->weight[i] * means[i] * sphere_area(mesh->radial, s[i]);
@@ -188,53 +193,43 @@ static double next_break(const Pair *pair, double after) {
   return next;
 }
 
-/* The integrals against the polynomial of the cell. A constant K has to see the very masses of the
- * nodes, so the mean of K makes up for the difference between those and the true integrals. */
-static void integrate_weights(const Pair *pair, const double mass[], const double volume[]) {
+static void integrate_weights(const Pair *pair, const double volume[]) {
   const Mesh *const mesh = pair->kernel->mesh;
   const Cell *const cell = pair->source;
-  double *const weights = pair->moments, mean = 0;
-  memset(weights, 0, (mesh->degree + 1) * sizeof *weights);
+  memset(pair->moments, 0, (mesh->degree + 1) * sizeof *pair->moments);
   for (double from = cell->lower[0]; from < cell->upper[0];) {
     const double to = next_break(pair, from);
     add_panel(pair, from, to, 0);
     from = to;
   }
-  for (int p = 0; p <= mesh->degree; p++) mean += weights[p] / cell->volume;
-  for (int p = 0; p <= mesh->degree; p++) weights[p] -= mean * volume[p];
-  for (int p = mesh->degree; cell->lower[0] == 0 && p >= 0; p--)
-    weights[p] = p ? weights[p] + mesh->metrics.shells->blend[p] * weights[0] : 0;
-  for (int p = 0; p <= mesh->degree; p++) weights[p] += mean * mass[p];
+  shell_weights(mesh, cell->global[0], volume, pair->moments);
 }
 
-/* The integrals of the basis over the shell. */
-static void integrate_basis(const SphereKernel *kernel, const Cell *cell, double volume[]) {
-  const Mesh *const mesh = kernel->mesh;
-  const GaussRule *const rule = &kernel->gauss[0];
-  const double width = cell->upper[0] - cell->lower[0];
-  for (int i = 0; i < rule->count; i++) {
-    const double area = sphere_area(mesh->radial, cell->lower[0] + width * rule->node[i]);
-    double basis[MAX_NODES];
-    basis_evaluate(&mesh->axis[0].basis, rule->node[i], basis);
-    for (int p = 0; p <= mesh->degree; p++) volume[p] += width * rule->weight[i] * area * basis[p];
+static void sample_weights(const Pair *pair, const CellRule *nodes) {
+  for (int p = 0; p < nodes->count; p++) {
+    const double mass = nodes->weight[p][p];
+    double mean = 0;
+    if (mass > 0) sphere_kernel_values(pair->kernel, pair->radius, 1, &nodes->position[p], &mean);
+    pair->moments[p] = mass * mean;
   }
 }
 
+/* A harmonic K is constant on a shell that lies inside the target, so the masses of the nodes are
+ * exact. On a shell that lies outside, it is the same for every target. */
 void sphere_kernel_columns(const SphereKernel *kernel, const Cell *source, int count,
                            const double radii[], double *columns) {
   const Mesh *const mesh = kernel->mesh;
-  const Axis *const axis = &mesh->axis[0];
-  double mass[MAX_NODES], volume[MAX_NODES] = {0}, weights[MAX_NODES] = {0};
-  shell_masses(mesh->metrics.shells, mesh->radial, &axis->basis,
-               (double[]){source->lower[0], source->upper[0]}, mass);
-  integrate_basis(kernel, source, volume);
+  const CellRule nodes = cell_rule(mesh, 0, source->global[0], RULE_QUADRATURE, NULL);
+  double volume[MAX_NODES] = {0}, weights[MAX_NODES] = {0};
+  shell_integrals(mesh, source->global[0], &kernel->gauss[0], volume);
   for (int n = 0; n < count; n++) {
-    if (kernel->rule == RULE_EXACT)
-      integrate_weights(&(Pair){kernel, radii[n], source, weights}, mass, volume);
-    for (int p = 0; kernel->rule != RULE_EXACT && p <= mesh->degree; p++)
-      weights[p] = mass[p] > 0 ? mass[p] * sphere_mean(kernel, radii[n],
-                                                       axis_node(axis, source->global[0], p))
-                               : 0;
+    const Pair pair = {kernel, radii[n], source, weights};
+    const bool repeats =
+        kernel->is_harmonic && n && fmax(radii[n - 1], radii[n]) <= source->lower[0];
+    if (kernel->rule != RULE_EXACT || (kernel->is_harmonic && radii[n] >= source->upper[0]))
+      sample_weights(&pair, &nodes);
+    else if (!repeats)
+      integrate_weights(&pair, volume);
     for (int p = 0; p <= mesh->degree; p++) columns[(size_t)p * count + n] = weights[p];
   }
 }

@@ -101,8 +101,9 @@ static void describe_convolution(const Convolution *convolution, Text *text) {
   const Kernels *const kernels = &convolution->kernels;
   if (!kernels->count) return;
   start_item(text, "convolution");
-  text_append(text, "%s (%s), %s", kernels->rule == RULE_EXACT ? "exact" : "quadrature",
-              kernels->reason, convolution->uses_fft ? "FFT" : "direct sum");
+  text_append(text, "%s (%s), ", kernels->rule == RULE_EXACT ? "exact" : "quadrature",
+              kernels->reason);
+  convolution_describe(convolution, text);
   describe_images(convolution->mesh, kernels, text);
   if (convolution->uses_fft && convolution->shape.size.ranks > 1)
     text_append(text, ", on %d ranks", convolution->shape.size.ranks);

@@ -3,10 +3,10 @@
 #include "implicit/jacobian.h"
 #include "implicit/preconditioner.h"
 
-static const double FFT = 6;               /* a convolution on a uniform mesh */
-static const double DIRECT_SUM = 1.0 / 16; /* one on a graded mesh, for each node of the mesh */
-static const double ROUGH_CELL = 4;        /* what two-point fluxes add to a stage */
-static const double CONTROL = 5;           /* the norms, the bounds and the choice of rough cells */
+static const double FFT = 6;            /* a convolution on a uniform mesh */
+static const double PRODUCT = 1.0 / 16; /* each product of one on a graded mesh */
+static const double ROUGH_CELL = 4;     /* what two-point fluxes add to a stage */
+static const double CONTROL = 5;        /* the norms, the bounds and the choice of rough cells */
 
 /* These are for each entry in a row of the Jacobian. */
 static const double ASSEMBLY = 2;
@@ -21,7 +21,7 @@ static double banded_repeats(const Stepper *stepper) {
 double convolution_cost(const Stepper *stepper) {
   if (!stepper->potential.varies) return 0;
   const Convolution *const convolution = stepper->potential.convolution;
-  return convolution->uses_fft ? FFT : DIRECT_SUM * (double)mesh_node_count(convolution->mesh);
+  return convolution->uses_fft ? FFT : PRODUCT * convolution->products;
 }
 
 static double stage_cost(const Stepper *stepper) {

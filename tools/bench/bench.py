@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 import dgflow
+import tensor_meshes
 import three_dimensions
 from dgflow.command import new_figure, save_figure
 from dgflow.scaling import PHASES, time_by_phase
@@ -274,6 +275,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
         peers,
     )  # fmt: skip
 } | {name: partial(part, report=report) for name, part in three_dimensions.PARTS.items()}
+PARTS |= {name: partial(part, report=report) for name, part in tensor_meshes.PARTS.items()}
 
 
 def main() -> None:

@@ -65,15 +65,22 @@ static PetscErrorCode measure(Problem *problem) {
   static const char *const names[KINDS] = {"stage", "floor", "convolution", "estimated",
                                            "measured"};
   Stepper *const stepper = &problem->stepper;
+  Settings *const settings = problem->settings;
+  PetscCall(convolution_destroy(&problem->convolution));
   const double start = cpu_seconds();
+  PetscCall(convolution_create(&problem->mesh, &settings->model, &settings->convolution,
+                               &problem->convolution));
+  const double created = cpu_seconds();
   PetscCall(convolution_set_up(&problem->convolution));
-  printf("{\"set_up\": %g", cpu_seconds() - start);
+  printf("{\"create\": %g, \"set_up\": %g, \"products\": %g", created - start,
+         cpu_seconds() - created, problem->convolution.products);
   PetscCall(stepper_start(stepper));
   for (size_t n = 0; n < problem->op.size; n++) {
     stepper->work[0][n] = stepper->state[n];
     stepper->work[1][n] = 1 + stepper->state[n];
   }
-  const int kinds = problem->convolution.fft ? KINDS : CONVOLUTION;
+  const int kinds =
+      problem->convolution.fft ? KINDS : CONVOLUTION + (problem->convolution.kernels.count > 0);
   BareTransforms bare[KINDS] = {0};
   for (int kind = ESTIMATED; kind < kinds; kind++)
     bare[kind] = plan_transforms(&problem->convolution.shape,

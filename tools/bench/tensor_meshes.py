@@ -1,0 +1,30 @@
+"""The speed targets of the products along an axis, as parts of bench.py."""
+
+from collections.abc import Callable
+
+from three_dimensions import Bench, Report
+
+MODEL = "-t_end 1 -initial exp(-r^2) -internal_potential log(rho) -interaction log(r)"
+GRADINGS = {
+    "widths over a factor of 4": "s+0.1*sin(2*pi*s)",
+    "widths over 5 orders": "0.5+sinh(26*(s-0.5))/sinh(13)/2",
+}
+
+
+def graded(bench: Bench, report: Report) -> None:
+    for walls in ("noflux", "periodic"):
+        square = f"{MODEL} -domain -5,5,-5,5 -cells 64 -degree 3 -boundary {walls}"
+        meshes = [f"{square} -mesh_x {lines} -mesh_y {lines}" for lines in GRADINGS.values()]
+        uniform, *others = bench.kernels(square, *meshes)
+        for name, times in zip(GRADINGS, others, strict=True):
+            ratio = times["convolution"] / uniform["convolution"]
+            report(f"graded convolution over the FFT: {walls}, {name}", ratio, most=10)
+            set_up = times["create"] + times["set_up"]
+            report("  its set-up, in convolutions", set_up / times["convolution"], most=50)
+    shells = f"{MODEL} -radial 2 -domain 0,6 -cells 100 -degree 4 -mesh_x sinh(13*s)/sinh(13)"
+    (times,) = bench.kernels(shells)
+    report("radial convolution on 500 nodes, in stages", times["convolution"] / times["stage"])
+    report("  ms for its set-up", 1e3 * (times["create"] + times["set_up"]))
+
+
+PARTS: dict[str, Callable[..., None]] = {part.__name__: part for part in (graded,)}
