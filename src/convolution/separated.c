@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "base/set_up.h"
 #include "convolution/axis_level.h"
-#include "tensor/transfer.h"
+#include "tensor/exchange.h"
 
 /* Going to a level and back costs about as much as a term, so it has to shrink the grid to this. */
 static const double WORTHWHILE_SIZE = 0.75;
@@ -12,7 +12,7 @@ static const double WORTHWHILE_SIZE = 0.75;
 typedef struct {
   Block own, needed;
   double *own_values, *needed_values;
-  Transfer *transfer;
+  BlockExchange *exchange;
 } SharedGrid;
 
 typedef struct {
@@ -148,7 +148,7 @@ static PetscErrorCode connect_grid(MPI_Comm comm, SharedGrid *grid) {
   const bool needs_halo = memcmp(&grid->own, &grid->needed, sizeof(Block)) != 0;
   grid->own_values = block_create_values(&grid->own);
   grid->needed_values = needs_halo ? block_create_values(&grid->needed) : grid->own_values;
-  return transfer_create(comm, &grid->own, &grid->needed, &grid->transfer);
+  return block_exchange_create(comm, &grid->own, &grid->needed, &grid->exchange);
 }
 
 static size_t scratch_size(const SeparatedSum *sum) {
@@ -185,7 +185,7 @@ PetscErrorCode separated_set_up(SeparatedSum *sum) {
 static PetscErrorCode destroy_grid(SharedGrid *grid) {
   if (grid->needed_values != grid->own_values) free(grid->needed_values);
   free(grid->own_values);
-  return transfer_destroy(grid->transfer);
+  return block_exchange_destroy(grid->exchange);
 }
 
 PetscErrorCode separated_destroy(SeparatedSum *sum) {
@@ -208,7 +208,7 @@ PetscErrorCode separated_destroy(SeparatedSum *sum) {
 }
 
 static PetscErrorCode fetch_halo(const SharedGrid *grid) {
-  return transfer_run(grid->transfer, grid->own_values, grid->needed_values);
+  return block_exchange_run(grid->exchange, grid->own_values, grid->needed_values);
 }
 
 static void clear_grid(const SharedGrid *grid) {

@@ -3,12 +3,13 @@
 #pragma once
 #include "tensor/block.h"
 
-typedef struct Transfer Transfer;
+typedef struct BlockExchange BlockExchange;
 
 /* All are collective. The blocks that the ranks hold are disjoint; those that they want may
  * overlap. Any may be empty. */
-PetscErrorCode transfer_create(MPI_Comm comm, const Block *held, const Block *wanted,
-                               Transfer **result);
-PetscErrorCode transfer_destroy(Transfer *transfer);
+PetscErrorCode block_exchange_create(MPI_Comm comm, const Block *held, const Block *wanted,
+                                     BlockExchange **result);
+PetscErrorCode block_exchange_destroy(BlockExchange *exchange);
 /* The two arrays may be one on a rank that wants the very block it holds. */
-PetscErrorCode transfer_run(const Transfer *transfer, const double *held, double *wanted);
+PetscErrorCode block_exchange_run(const BlockExchange *exchange, const double *held,
+                                  double *wanted);
