@@ -225,7 +225,9 @@ static void add_products(const SeparatedSum *sum, int count, const Kronecker pro
  * to be balanced only over all levels together. */
 PetscErrorCode separated_add(const SeparatedSum *sum, const double *density, double *potential) {
   const Level *const finest = sum->levels, *const coarsest = finest + sum->count - 1;
-  block_read_field(sum->mesh, density, finest->sources.own_values);
+  const FieldView nodes = field_view(sum->mesh, ALL_NODES);
+  const FieldView positions = field_view(sum->mesh, DISTINCT_POSITIONS);
+  block_read_field(sum->mesh, &nodes, density, finest->sources.own_values);
   PetscCall(fetch_halo(&finest->sources));
   for (const Level *level = finest + 1; level <= coarsest; level++) {
     clear_grid(&level->sources);
@@ -240,6 +242,6 @@ PetscErrorCode separated_add(const SeparatedSum *sum, const double *density, dou
     PetscCall(fetch_halo(&level->targets));
     add_products(sum, 1, &level->prolongation, &level->targets, &level[-1].targets);
   }
-  block_write_field(sum->mesh, DISTINCT_POSITIONS, finest->targets.own_values, true, potential);
+  block_write_field(sum->mesh, &positions, finest->targets.own_values, true, potential);
   return PETSC_SUCCESS;
 }

@@ -222,13 +222,14 @@ static void spread_potential(const TreeSum *sum) {
 
 PetscErrorCode tree_add(const TreeSum *sum, const double *density, double *potential) {
   const Mesh *const mesh = sum->tree.mesh;
-  block_read_field(mesh, density, sum->density + nodes_of(sum, mesh->axis[0].first));
+  const FieldView nodes = field_view(mesh, ALL_NODES);
+  block_read_field(mesh, &nodes, density, sum->density + nodes_of(sum, mesh->axis[0].first));
   PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DOUBLE, sum->density, sum->counts, sum->starts,
                               MPI_DOUBLE, mesh->comm));
   memset(sum->potential, 0, nodes_of(sum, mesh->layout.cells[0]) * sizeof(double));
   gather_masses(sum);
   for (size_t n = 0; n < sum->tree.pair_count; n++) apply_pair(sum, &sum->tree.pairs[n]);
   spread_potential(sum);
-  block_write_field(mesh, ALL_NODES, sum->potential, true, potential);
+  block_write_field(mesh, &nodes, sum->potential, true, potential);
   return PETSC_SUCCESS;
 }

@@ -2,6 +2,9 @@
 
 #include "base/memory.h"
 
+/* The part of the second-level cache for entries that are read again for each few lines. */
+enum { CACHED_BYTES = 256 << 10 };
+
 static Range trim_zeros(const double entries[], Range range) {
   while (range.count && entries[range.first] == 0)
     range = (Range){range.first + 1, range.count - 1};
@@ -43,6 +46,20 @@ void axis_matrix_destroy(AxisMatrix *matrix) {
   free(matrix->tiles);
 }
 
+/* A large matrix is taken in bands of tiles, each of which meets all lines while it is in cache. */
+static void apply_along_lines(const TileKernels *kernels, const TileProduct *whole, size_t lines,
+                              size_t in_pitch, size_t out_pitch) {
+  for (int top = 0, bottom = 0; top < whole->rows; top = bottom) {
+    for (size_t bytes = 0; bottom < whole->rows && bytes < CACHED_BYTES; bottom += TILE_ROWS)
+      bytes += sizeof(double) * TILE_ROWS * whole->tiles[bottom / TILE_ROWS].count;
+    TileProduct band = *whole;
+    band.tiles += top / TILE_ROWS;
+    band.rows = min_int(bottom, whole->rows) - top;
+    band.out += top;
+    kernels->along_lines(&band, lines, in_pitch, out_pitch);
+  }
+}
+
 void axis_matrix_apply(Isa isa, const AxisMatrix *matrix, int axis, const Block *from,
                        const double *in, bool adds, double *out) {
   const TileKernels *const kernels = ISA_SELECT(tile_kernels, isa);
@@ -51,7 +68,7 @@ void axis_matrix_apply(Isa isa, const AxisMatrix *matrix, int axis, const Block 
   to.along[axis] = matrix->rows;
   size_t batches = 1;
   for (int a = axis + 1; a < MAX_AXES; a++) batches *= from->along[a].count;
-  if (axis == 0) kernels->along_lines(&product, batches, block_pitch(from), block_pitch(&to));
+  if (axis == 0) apply_along_lines(kernels, &product, batches, block_pitch(from), block_pitch(&to));
   for (size_t n = 0; axis > 0 && n < batches; n++) {
     product.in = in + n * block_stride(from, axis + 1);
     product.out = out + n * block_stride(&to, axis + 1);
@@ -100,10 +117,9 @@ static size_t matrix_bytes(const AxisMatrix *matrix) {
 /* Every slab reads the whole matrices along x, so the products are taken in groups whose matrices
  * fill a part of the second-level cache. Returns the end of the group that starts at `first`. */
 static int end_of_group(int count, const Kronecker products[], int first) {
-  enum { GROUP_BYTES = 256 << 10 };
   size_t bytes = matrix_bytes(&products[first].along[0]);
   int end = first + 1;
-  while (end < count && (bytes += matrix_bytes(&products[end].along[0])) <= GROUP_BYTES) end++;
+  while (end < count && (bytes += matrix_bytes(&products[end].along[0])) <= CACHED_BYTES) end++;
   return end;
 }
 

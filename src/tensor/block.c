@@ -44,42 +44,48 @@ Block block_of_mesh(const Mesh *mesh, Numbering numbering) {
   return block;
 }
 
+FieldView field_view(const Mesh *mesh, Numbering numbering) {
+  const Block block = block_of_mesh(mesh, numbering);
+  FieldView view = {.numbering = numbering};
+  for (int a = 0; a < MAX_AXES; a++) view.stride[a] = block_stride(&block, a);
+  return view;
+}
+
 /* One node of all owned cells of a row. */
 typedef struct {
   size_t in_field, in_block; /* of slot 0, and of cell 0 */
+  size_t step;               /* to the next cell in the block */
 } NodeRow;
 
-static NodeRow find_node_row(const Mesh *mesh, const Block *block, int step, int n) {
+static NodeRow find_node_row(const Mesh *mesh, const FieldView *view, int n) {
   const Layout *const layout = &mesh->layout;
+  const int per_cell = indices_per_cell(mesh, view->numbering);
   const int node = n % layout->cell_nodes, j = layout_owned_row(layout, n / layout->cell_nodes);
-  NodeRow row = {layout_index(layout, -1, j, node), layout_node_along(layout, node, 0)};
-  for (int a = 1; a < mesh->dimension; a++)
-    row.in_block += block_stride(block, a) *
-                    (layout_row_index(layout, j, a) * step + layout_node_along(layout, node, a));
+  NodeRow row = {layout_index(layout, -1, j, node), 0, per_cell * view->stride[0]};
+  for (int a = 0; a < mesh->dimension; a++)
+    row.in_block += view->stride[a] * ((a ? layout_row_index(layout, j, a) : 0) * per_cell +
+                                       layout_node_along(layout, node, a));
   return row;
 }
 
-void block_read_field(const Mesh *mesh, const double *field, double *values) {
+void block_read_field(const Mesh *mesh, const FieldView *view, const double *field,
+                      double *values) {
   const Layout *const layout = &mesh->layout;
-  const Block block = block_of_mesh(mesh, ALL_NODES);
-  const int step = indices_per_cell(mesh, ALL_NODES);
   for (int n = 0; n < layout->owned_rows * layout->cell_nodes; n++) {
-    const NodeRow row = find_node_row(mesh, &block, step, n);
+    const NodeRow row = find_node_row(mesh, view, n);
     for (size_t i = 0; i < (size_t)layout->cells[0]; i++)
-      values[row.in_block + i * step] = field[row.in_field + layout_cell_start(layout, i + 1)];
+      values[row.in_block + i * row.step] = field[row.in_field + layout_cell_start(layout, i + 1)];
   }
 }
 
-void block_write_field(const Mesh *mesh, Numbering numbering, const double *values, bool adds,
+void block_write_field(const Mesh *mesh, const FieldView *view, const double *values, bool adds,
                        double *field) {
   const Layout *const layout = &mesh->layout;
-  const Block block = block_of_mesh(mesh, numbering);
-  const int step = indices_per_cell(mesh, numbering);
   for (int n = 0; n < layout->owned_rows * layout->cell_nodes; n++) {
-    const NodeRow row = find_node_row(mesh, &block, step, n);
+    const NodeRow row = find_node_row(mesh, view, n);
     for (size_t i = 0; i < (size_t)layout->cells[0]; i++) {
       double *const to = &field[row.in_field + layout_cell_start(layout, i + 1)];
-      *to = values[row.in_block + i * step] + (adds ? *to : 0);
+      *to = values[row.in_block + i * row.step] + (adds ? *to : 0);
     }
   }
 }

@@ -52,7 +52,16 @@ typedef enum { ALL_NODES, DISTINCT_POSITIONS } Numbering;
 /* The owned cells. Their distinct positions overlap with those of the neighbouring ranks. */
 Block block_of_mesh(const Mesh *mesh, Numbering numbering);
 
-/* These copy between the owned cells of a field and the values of block_of_mesh. */
-void block_read_field(const Mesh *mesh, const double *field, double *values);
-void block_write_field(const Mesh *mesh, Numbering numbering, const double *values, bool adds,
+/* Where an array holds the nodes of the owned cells. */
+typedef struct {
+  Numbering numbering;
+  size_t stride[MAX_AXES]; /* along each axis of the mesh */
+} FieldView;
+
+/* That of the values of block_of_mesh. */
+FieldView field_view(const Mesh *mesh, Numbering numbering);
+
+/* These copy between the owned cells of a field and such an array. */
+void block_read_field(const Mesh *mesh, const FieldView *view, const double *field, double *values);
+void block_write_field(const Mesh *mesh, const FieldView *view, const double *values, bool adds,
                        double *field);
