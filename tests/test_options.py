@@ -143,7 +143,7 @@ def test_help_and_the_options_page_agree(solver):
     rows = re.findall(
         r"(?m)^\| `-(\w+)[^`]*` \|.*\| ?(.*?) ?\|$", (ROOT / "docs/options.md").read_text()
     )
-    assert len(page.splitlines()) < 100 and set(in_help) == {key for key, _ in rows}
+    assert len(page.splitlines()) < 130 and set(in_help) == {key for key, _ in rows}
     assert all(default == f"`{in_help[key]}`" for key, default in rows if in_help[key])
 
 

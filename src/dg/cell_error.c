@@ -93,7 +93,8 @@ double cell_peak(const Estimator *estimator, const CellValues *values) {
 static double rise_along(const Estimator *estimator, const Cell *cell, const Line *line, int s) {
   const Mesh *const mesh = estimator->mesh;
   const Basis *const basis = estimator->rules.basis;
-  const double *const potential = estimator->evolution->potential;
+  const double *const potential =
+      operator_whole_potential(estimator->evolution->op, estimator->evolution->potential);
   const double *const drift = estimator->evolution->op->drift.fields;
   const size_t from = cell->index + (size_t)line->node[s] * mesh->layout.lanes;
   const size_t to = cell->index + (size_t)line->node[s + 1] * mesh->layout.lanes;
@@ -150,7 +151,10 @@ static double jump_at(const Estimator *estimator, const CellValues *values, cons
   const size_t inner = estimator->offset + values->cell.index + (size_t)ends[side] * layout->lanes;
   const size_t outer =
       estimator->offset + layout_cell_start(layout, next) + (size_t)ends[!side] * layout->lanes;
-  if (estimator->evolution->op->plan.open[next] == 0) return 0;
+  const Operator *const op = estimator->evolution->op;
+  if (op->plan.open[next] == 0 || roughness_is_interface(&op->roughness, estimator->species,
+                                                         line->axis, side ? values->place : next))
+    return 0;
   if (potential &&
       !(fabs(potential[outer] - potential[inner]) <= LEAST_POTENTIAL_JUMP * fabs(potential[inner])))
     return 0;

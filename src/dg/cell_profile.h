@@ -3,6 +3,13 @@
 #pragma once
 #include "dg/stage.h"
 
+/* The spectral radius of the penalised scheme for rho_t = rho_xx on cells of width 1, by degree.
+ * If rho varies by a factor r within each cell, the radius grows by at most (r - 1) times the
+ * second number. Both come from the eigenvalues of the linearised scheme. */
+static const double DIFFUSION_RADIUS[MAX_DEGREE][2] = {{4.5, 1.6},    {28.5, 4.5},   {93, 7.9},
+                                                       {233.3, 11.6}, {498.9, 15.4}, {952.6, 18.6},
+                                                       {1669, 21.2},  {2733, 23.5}};
+
 /* The nodal quantities of one species. */
 enum {
   NODAL_MOBILITY,  /* f, or 0 where the density lies on its floor or its ceiling */
@@ -17,7 +24,7 @@ enum {
 /* All point at the same row. Those after `nodal` may be NULL. */
 typedef struct {
   const double *rho, *nodal[NODAL_COUNT];
-  const double *potential, *drift[MAX_AXES];
+  const double *potential, *drift[MAX_AXES], *factor[MAX_AXES], *velocity[MAX_AXES];
   const double *decay, *growth; /* the sum of |dF / d rho_b|, and dF / d rho */
 } ProfileInput;
 
@@ -33,6 +40,7 @@ enum {
    * are a large part of the speeds themselves; otherwise 0. */
   PROFILE_STEEPENING,
   PROFILE_SPEED,
+  PROFILE_FACTOR, /* on the mobility */
   PROFILE_GROWTH,
   PROFILE_XI_TERMS, /* the size of the terms of div(f grad xi) that the size of xi alone makes */
   /* Bounds on the spectral radius of the scheme in this cell, under either flux. */

@@ -3,13 +3,6 @@
 
 #include <math.h>
 
-/* The spectral radius of the penalised scheme for rho_t = rho_xx on cells of width 1, by degree.
- * If rho varies by a factor r within each cell, the radius grows by at most (r - 1) times the
- * second number. Both come from the eigenvalues of the linearised scheme. */
-static const double RADIUS[MAX_DEGREE][2] = {{4.5, 1.6},    {28.5, 4.5},   {93, 7.9},
-                                             {233.3, 11.6}, {498.9, 15.4}, {952.6, 18.6},
-                                             {1669, 21.2},  {2733, 23.5}};
-
 /* Two-point fluxes stay within this multiple of the DG scheme's radius, also at their border. */
 static double rough_radius(int degree) {
   return degree > 1 ? 2 : 4;
@@ -54,6 +47,14 @@ INLINE Simd spread_of_slopes(int count, const double *slopes) {
   return simd_where((Mask)(2 * (largest - least) > simd_max(largest, -least)), largest - least);
 }
 
+/* The largest size of a field in the cell, or `otherwise` if there is none. */
+INLINE Simd largest_size(int count, const double *field, size_t at, double otherwise) {
+  Simd largest = simd_splat(field ? 0 : otherwise);
+  for (size_t p = 0; field && p < (size_t)count; p++)
+    raise_to(&largest, simd_abs(simd_load(field + at + p * LANES)));
+  return largest;
+}
+
 /* What is largest on the lines of a cell along one axis. The contrast is the largest f times the
  * largest curvature of a line, the velocity is |grad xi - b|, and the drift is the same without the
  * species' own part of H'. */
@@ -90,7 +91,7 @@ static void measure_row(const StagePlan *plan, const Basis *basis, int j, const 
   const Layout *const layout = &plan->layout;
   const ProfileInput input = *given;
   const int n = basis->count, lines = layout->cell_nodes / n;
-  const double *const radius = RADIUS[basis->degree - 1];
+  const double *const radius = DIFFUSION_RADIUS[basis->degree - 1];
   size_t starts[MAX_AXES][MAX_CELL_LINES];
   for (int axis = 0; axis < layout->dimension; axis++)
     for (int line = 0; line < lines; line++)
@@ -113,12 +114,17 @@ static void measure_row(const StagePlan *plan, const Basis *basis, int j, const 
         measure_line(n, inverse_gap, &input, axis, block + starts[axis][line], step, inverse,
                      &along);
       raise_to(&profile[PROFILE_RATIO], along.ratio);
-      const Simd transport = plan->lift * profile[PROFILE_SPEED] * inverse;
+      const Simd factor = largest_size(layout->cell_nodes, input.factor[axis], block, 1);
+      const Simd carried =
+          plan->lift * inverse * largest_size(layout->cell_nodes, input.velocity[axis], block, 0);
+      const Simd transport = plan->lift * profile[PROFILE_SPEED] * inverse * factor;
       const Simd excess = simd_max(along.contrast - diffusivity, simd_splat(0));
-      area += inverse * inverse;
-      smooth += radius[1] * excess * inverse * inverse + transport * along.velocity;
-      rough += transport * along.drift;
-      crossing_rate += along.velocity * inverse;
+      raise_to(&profile[PROFILE_FACTOR], factor);
+      area += inverse * inverse * factor;
+      smooth +=
+          radius[1] * excess * inverse * inverse * factor + transport * along.velocity + carried;
+      rough += transport * along.drift + carried;
+      crossing_rate += along.velocity * inverse * factor;
     }
     profile[PROFILE_STEEPENING] =
         spread_of_slopes(layout->cell_nodes, input.nodal[NODAL_SLOPE] + block) * crossing_rate /

@@ -42,18 +42,17 @@ static double find_seam_jump(const Mesh *mesh, const Confinement *confinement, c
   return jump > LEAST_SEAM_JUMP * size ? jump : 0;
 }
 
-static void sample_species(const Mesh *mesh, const Model *model, int a, Confinement *confinement) {
+void potential_sample(const Mesh *mesh, Pool *pool, Expr potential, double *field, bool *closed) {
   const Layout *const layout = &mesh->layout;
-  double *const field = confinement->values + a * layout->size;
-  sample_once(mesh, model->pool, 1, &model->species[a].confinement, 0, NULL, field);
-  NodeValues potential = node_values_create(mesh, model->pool, model->species[a].confinement);
+  sample_once(mesh, pool, 1, &potential, 0, NULL, field);
+  NodeValues values = node_values_create(mesh, pool, potential);
   for (int j = -layout->ghost_rows; j < layout->rows - layout->ghost_rows; j++)
     for (int i = -1; i < layout->slots - 1; i++) {
       const Cell cell = mesh_cell_at(mesh, i, j);
-      if (!mend_cell(mesh, &potential, &cell, field))
-        confinement->closed[layout_cell(layout, i, j)] = true;
+      if (!mend_cell(mesh, &values, &cell, field) && closed)
+        closed[layout_cell(layout, i, j)] = true;
     }
-  node_values_destroy(&potential);
+  node_values_destroy(&values);
 }
 
 PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinement *confinement) {
@@ -62,7 +61,8 @@ PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinem
   for (int a = 0; a < model->count; a++) {
     if (model->species[a].confinement == EXPR_ZERO) continue;
     if (!confinement->values) confinement->values = mesh_create_fields(mesh, model->count);
-    sample_species(mesh, model, a, confinement);
+    potential_sample(mesh, model->pool, model->species[a].confinement,
+                     confinement->values + a * layout->size, confinement->closed);
   }
   for (int n = 0; n < layout->owned_rows; n++)
     for (int i = 0; i < layout->cells[0]; i++)

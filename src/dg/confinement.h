@@ -18,6 +18,10 @@ typedef struct {
 PetscErrorCode confinement_create(const Mesh *mesh, const Model *model, Confinement *confinement);
 void confinement_destroy(Confinement *confinement);
 
+/* The values of one potential of position at the nodes, as confinement_create takes them. They are
+ * 0 in the cells that it closes, which are marked in `closed` unless that is NULL. */
+void potential_sample(const Mesh *mesh, Pool *pool, Expr potential, double *field, bool *closed);
+
 /* True also beyond the walls of the domain. */
 bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, const Cell *cell);
 

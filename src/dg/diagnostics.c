@@ -1,6 +1,8 @@
 #include "dg/diagnostics.h"
 
 #include "base/memory.h"
+#include "dg/extension.h"
+#include "dg/integrals.h"
 #include "model/energy.h"
 
 Diagnostics diagnostics_create(Operator *op, const double *confinement) {
@@ -9,17 +11,21 @@ Diagnostics diagnostics_create(Operator *op, const double *confinement) {
   Expr exact[MAX_SPECIES], potential[MAX_SPECIES], radius = EXPR_ZERO;
   for (int a = 0; a < model->count; a++) {
     exact[a] = model->species[a].exact;
-    potential[a] = op->formulas[a].potential;
+    potential[a] = expr_add(pool, op->formulas[a].potential, model->species[a].varying_confinement);
   }
   for (int axis = 0; axis < model->dimension; axis++)
     radius = expr_add(pool, radius, expr_power(pool, expr_variable(pool, VAR_X + axis), 2));
   const Expr energy = model->no_energy ? EXPR_ZERO : model_energy_density(model);
+  Forcing *const integrands = allocate(model->integral_count, sizeof(Forcing));
+  for (int n = 0; n < model->integral_count; n++)
+    integrands[n] = integrand_create(op->mesh, model, n);
   return (Diagnostics){op,
                        confinement,
-                       sampler_create(op->mesh, pool, 1, &energy),
+                       sampler_with_limits(op->mesh, pool, 1, &energy),
                        sampler_create(op->mesh, pool, 1, &radius),
                        sampler_create(op->mesh, pool, model->count, exact),
-                       sampler_create(op->mesh, pool, model->count, potential),
+                       sampler_with_limits(op->mesh, pool, model->count, potential),
+                       integrands,
                        allocate(op->mesh->layout.row_size, sizeof(double))};
 }
 
@@ -28,6 +34,9 @@ void diagnostics_destroy(Diagnostics *diagnostics) {
   sampler_destroy(&diagnostics->squared_radius);
   sampler_destroy(&diagnostics->exact);
   sampler_destroy(&diagnostics->internal_potential);
+  for (int n = 0; diagnostics->integrands && n < diagnostics->op->model->integral_count; n++)
+    forcing_destroy(&diagnostics->integrands[n]);
+  free(diagnostics->integrands);
   free(diagnostics->rows);
 }
 
@@ -36,6 +45,7 @@ typedef struct {
   struct {
     double mass[MAX_SPECIES], second_moment[MAX_SPECIES];
     double error[MAX_SPECIES], squared_error[MAX_SPECIES];
+    double held[MAX_SPECIES][MAX_SIDES];
     double energy, dissipation;
   } sum;
   struct {
@@ -44,12 +54,12 @@ typedef struct {
 } Totals;
 
 /* E = integral of H + (V + W*rho / 2) rho, which is H + (V + potential) rho / 2. */
-static void add_row(const Diagnostics *diagnostics, int j, const double *state,
+static void add_row(const Diagnostics *diagnostics, double time, int j, const double *state,
                     const double *potential, Totals *totals) {
   const Operator *const op = diagnostics->op;
   const Layout *const layout = &op->mesh->layout;
   const double *const halves[2] = {potential, diagnostics->confinement};
-  sampler_row(&diagnostics->energy_density, j, 0, state, diagnostics->rows, 0);
+  sampler_row(&diagnostics->energy_density, j, time, state, diagnostics->rows, 0);
   totals->sum.energy += op->kernels->integrate_row(&op->plan, j, diagnostics->rows, NULL);
   sampler_row(&diagnostics->squared_radius, j, 0, NULL, diagnostics->rows, 0);
   for (int a = 0; a < op->model->count; a++) {
@@ -94,6 +104,23 @@ static PetscErrorCode find_dissipation(Operator *op, double time, double *state,
   return PETSC_SUCCESS;
 }
 
+/* With R the right-hand side of the field's equation and R0 that of a state of zeros, the terms of
+ * model/energy.h that are not pointwise add up to the integral of c (R + R0) / (2 kappa). */
+static void add_field_energy(Operator *op, double time, double *state, double *scratch,
+                             double *energy) {
+  const Model *const model = op->model;
+  double *const zeros = operator_create_state(op);
+  for (int n = 0; n < 2; n++) {
+    extension_field_rate(op->extension, time, n ? zeros : state, scratch);
+    for (int a = model->count; a < model_components(model); a++) {
+      const size_t at = a * op->mesh->layout.size;
+      const double kappa = model_field_coupling(model, a);
+      if (kappa != 0) *energy += operator_integrate(op, state + at, scratch + at) / (2 * kappa);
+    }
+  }
+  free(zeros);
+}
+
 static Measures collect(const Model *model, const Totals *totals) {
   Measures measures = {.total = {.least = INFINITY, .largest = -INFINITY},
                        .energy = model->no_energy ? NAN : totals->sum.energy,
@@ -122,6 +149,15 @@ static Measures collect(const Model *model, const Totals *totals) {
     total->error_l2 = hypot(total->error_l2, own->error_l2);
     total->error_linf = fmax(total->error_linf, own->error_linf);
   }
+  for (int a = model->count; a < model_components(model); a++)
+    measures.species[a] = (Moments){totals->sum.mass[a],
+                                    0 - totals->largest.negated_density[a],
+                                    totals->largest.density[a],
+                                    NAN,
+                                    NAN,
+                                    NAN,
+                                    NAN};
+  memcpy(measures.held, totals->sum.held, sizeof measures.held);
   if (!has_exact || isnan(total->error_l1))
     total->error_l1 = total->error_l2 = total->error_linf = NAN;
   return measures;
@@ -132,16 +168,21 @@ PetscErrorCode diagnostics_measure(const Diagnostics *diagnostics, double time, 
   Operator *const op = diagnostics->op;
   const Mesh *const mesh = op->mesh;
   Totals totals = {0};
+  double outflux[MAX_SPECIES][MAX_SIDES] = {{0}};
   PetscCall(find_dissipation(op, time, state, potential, scratch, &totals.sum.dissipation));
+  if (op->extension) PetscCall(extension_outflux(op->extension, time, outflux));
+  if (op->model->field_count && !op->model->no_energy)
+    add_field_energy(op, time, state, scratch, &totals.sum.energy);
   for (int n = 0; n < mesh->layout.owned_rows; n++)
-    add_row(diagnostics, layout_owned_row(&mesh->layout, n), state, potential, &totals);
+    add_row(diagnostics, time, layout_owned_row(&mesh->layout, n), state, potential, &totals);
   if (model_has_exact(op->model)) sampler_fields(&diagnostics->exact, time, NULL, scratch);
-  for (int a = 0; a < op->model->count; a++) {
+  for (int a = 0; a < model_components(op->model); a++) {
     const double *const rho = state + a * mesh->layout.size;
     const FieldNorms found = op->kernels->norms(&op->plan, 0, rho, NULL, NULL);
     totals.sum.mass[a] = found.mass;
     totals.largest.density[a] = found.largest;
     totals.largest.negated_density[a] = -found.least;
+    if (op->extension) walls_add_held_mass(&op->extension->walls[a], state, totals.sum.held[a]);
     if (op->model->species[a].has_exact)
       add_errors(op, a, rho, scratch + a * mesh->layout.size, &totals);
   }
@@ -151,11 +192,19 @@ PetscErrorCode diagnostics_measure(const Diagnostics *diagnostics, double time, 
                              (int)(sizeof totals.largest / sizeof(double)), MPI_DOUBLE, MPI_MAX,
                              mesh->comm));
   *measures = collect(op->model, &totals);
+  memcpy(measures->outflux, outflux, sizeof outflux);
+  for (int n = 0; n < op->model->integral_count; n++) {
+    double sums[2];
+    PetscCall(integrand_sum(op, &diagnostics->integrands[n], time, state, sums));
+    measures->integrals[n] = sums[0];
+  }
   return PETSC_SUCCESS;
 }
 
-void diagnostics_xi(const Diagnostics *diagnostics, const double *state, const double *potential,
-                    double *xi) {
-  sampler_fields(&diagnostics->internal_potential, 0, state, xi);
-  for (size_t n = 0; potential && n < diagnostics->op->size; n++) xi[n] += potential[n];
+void diagnostics_xi(const Diagnostics *diagnostics, double time, const double *state,
+                    const double *potential, double *xi) {
+  sampler_fields(&diagnostics->internal_potential, time, state, xi);
+  for (size_t n = 0;
+       potential && n < diagnostics->op->model->count * diagnostics->op->mesh->layout.size; n++)
+    xi[n] += potential[n];
 }

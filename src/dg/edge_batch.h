@@ -3,11 +3,12 @@
 #pragma once
 #include "dg/edges.h"
 
-enum { BATCH = 256, MOST_EDGE_RESULTS = 2 * MAX_SPECIES + 1 };
+enum { BATCH = 256, MOST_EDGE_RESULTS = 2 * MAX_SPECIES + 3 };
 
 /* A batch is a list of vectors, each of which is one line of an EdgeBlock. */
 typedef struct {
-  double density[MAX_SPECIES][2][BATCH], rise[BATCH], results[MOST_EDGE_RESULTS][BATCH];
+  double density[MAX_SPECIES][2][BATCH], rise[BATCH], factor[BATCH], travel[BATCH],
+      results[MOST_EDGE_RESULTS][BATCH];
   const EdgeBlock *blocks[BATCH];
   int offsets[BATCH]; /* of the line, in a field */
   int count;          /* of vectors */
@@ -17,7 +18,7 @@ typedef struct {
 typedef struct {
   const Layout *layout;
   const Edges *edges;
-  const Stage *stage; /* `in`, `potential` and `drift` are read, with their ghosts */
+  const Stage *stage; /* its input and coefficients are read, with their ghosts */
   int species;
   unsigned uses;    /* the species whose densities are needed, as bits */
   bool skips_empty; /* an edge between two empty nodes carries nothing */

@@ -65,6 +65,16 @@ INLINE Simd find_rise(const EdgeWalk *walk, const EdgeBlock *block, int offset) 
              2;
 }
 
+/* Of a coefficient along the edge, at the two nodes of its rise. */
+INLINE Simd mean_on_edge(const EdgeWalk *walk, const EdgeBlock *block, int offset,
+                         const double *fields) {
+  const Layout *const layout = walk->layout;
+  const double *const line =
+      fields + (walk->species * layout->dimension + block->axis) * layout->size + offset;
+  return (simd_load(line + block->rise[0].index) + load_node(layout, block, block->rise[1], line)) /
+         2;
+}
+
 /* Returns whether the line is needed. */
 INLINE bool gather_line(const EdgeWalk *walk, const EdgeBlock *block, int offset, EdgeBatch *batch,
                         size_t at) {
@@ -82,6 +92,11 @@ INLINE bool gather_line(const EdgeWalk *walk, const EdgeBlock *block, int offset
           batch->density[b][end] + at,
           load_node(layout, block, block->node[end], walk->stage->in + b * layout->size + offset));
   simd_store(batch->rise + at, find_rise(walk, block, offset));
+  if (walk->stage->mobility_factor)
+    simd_store(batch->factor + at, mean_on_edge(walk, block, offset, walk->stage->mobility_factor));
+  if (walk->stage->velocity)
+    simd_store(batch->travel + at, simd_load(block->distance) *
+                                       mean_on_edge(walk, block, offset, walk->stage->velocity));
   return true;
 }
 

@@ -235,7 +235,8 @@ static void describe_error(FormulaCheck *check, int species, const Estimate *est
                 fitting ? fitting : (double)factor * mesh->axis[a].cells);
   char drift[] = "drift_x";
   drift[strlen(drift) - 1] = (char)('x' + worst->axis);
-  bool blames_drift = check->model->species[species].confinement == EXPR_ZERO;
+  bool blames_drift =
+      check->model->species[species].confinement == EXPR_ZERO && !check->suspects[species].whole;
   for (int s = 0; s <= mesh->degree; s++)
     blames_drift |= 2 * fabs(worst->line.drift_error[s]) > worst->line.misfit;
   message_set(warning,

@@ -250,3 +250,31 @@ PetscErrorCode initial_finish(const Limiter *limiter, const Confinement *confine
   limiter_apply(limiter, field);
   return find_peak(mesh, field, peak);
 }
+
+PetscErrorCode initial_bound_sum(const Limiter *limiter, int species, double *state) {
+  const Mesh *const mesh = limiter->mesh;
+  const int count = mesh->layout.cell_nodes;
+  Message why = {0};
+  for (int n = 0; n < mesh_owned_cells(mesh) && !why.text[0]; n++) {
+    const Cell cell = mesh_cell(mesh, n);
+    double values[MAX_CELL_NODES], sums[MAX_CELL_NODES] = {0}, largest = 0;
+    for (int a = 0; a < species; a++) {
+      cell_read(mesh, &cell, state + a * mesh->layout.size, values);
+      for (int p = 0; p < count; p++) largest = fmax(largest, sums[p] += values[p]);
+    }
+    const double mean = cell_mean(mesh, &cell, sums);
+    if (mean > limiter->upper * (1 + 1e-9))
+      message_set(&why,
+                  "the initial densities add up to %g around %s, above -upper_bound %g, where the "
+                  "mobilities vanish. Lower the data or raise the bound.",
+                  mean, cell_place(mesh, &cell).text, limiter->upper);
+    for (int a = 0; largest > fmax(limiter->upper, mean) && a < species; a++) {
+      cell_read(mesh, &cell, state + a * mesh->layout.size, values);
+      const double own = cell_mean(mesh, &cell, values);
+      for (int p = 0; p < count; p++)
+        values[p] = own + fmax(0, limiter->upper - mean) / (largest - mean) * (values[p] - own);
+      cell_write(mesh, &cell, values, state + a * mesh->layout.size);
+    }
+  }
+  return fail_together(mesh->comm, BAD_INPUT, &why);
+}

@@ -18,5 +18,8 @@ PetscErrorCode initial_hold_in_bounds(const Limiter *limiter, double *field);
 PetscErrorCode initial_finish(const Limiter *limiter, const Confinement *confinement, double mass,
                               const char *option, double *field, double *peak, Message *warning);
 
+/* Shrinks all species of each cell about their means until their sum keeps the upper bound. */
+PetscErrorCode initial_bound_sum(const Limiter *limiter, int species, double *state);
+
 /* Turns the integrals of a function against the basis of the cell into nodal values, in place. */
 void project_moments(const Mesh *mesh, const Cell *cell, double moments[]);

@@ -1,6 +1,7 @@
 #include "dg/operator.h"
 
 #include "base/memory.h"
+#include "dg/extension_bounds.h"
 #include "formula/transform.h"
 
 /* A face flux that is proportional to the jump of xi damps the modes which the central flux leaves
@@ -72,7 +73,11 @@ static void plan_stage(Operator *op) {
   plan->species = plan->result_count = model->count;
   for (int a = 0; a < model->count; a++) {
     const SchemeFormulas *const formulas = &op->formulas[a];
-    results[a] = formulas->potential;
+    results[a] = op->is_hybrid && is_fickian(&op->vacuum, a) ? split_potential(&op->vacuum, a).rest
+                                                             : formulas->potential;
+    memcpy(op->terms[TERM_MAIN].formulas[a],
+           (Expr[]){results[a], formulas->mobility, formulas->flux_g},
+           TERM_FORMULAS * sizeof(Expr));
     plan->roles[a].f = role_of(model, a, formulas->mobility, results, &plan->result_count);
     plan->roles[a].g = role_of(model, a, formulas->flux_g, results, &plan->result_count);
     plan->roles[a].local_flux = model->species[a].flux == FLUX_LOCAL;
@@ -83,6 +88,8 @@ static void plan_stage(Operator *op) {
   plan->is_uniform = mesh_is_uniform(mesh) && !mesh->radial;
   plan->upper = model->upper_bound;
   stage_plan_complete(plan, &mesh->layout, &mesh->metrics, &mesh->axis[0].basis);
+  plan->state_size = op->size;
+  op->terms[TERM_MAIN].plan = plan;
 }
 
 static void plan_forcing(Operator *op) {
@@ -116,9 +123,11 @@ PetscErrorCode operator_create(const Mesh *mesh, const Model *model, const Confi
                    .model = model,
                    .kernels = ISA_SELECT(field_kernels, mesh->isa),
                    .is_hybrid = scheme->is_hybrid,
+                   .times = {scheme->times[0], scheme->times[1]},
                    .graph = cell_graph_create(mesh),
                    .limiter = limiter_create(mesh, scheme->limiter, model->upper_bound),
-                   .size = mesh->layout.size * model->count};
+                   .size = operator_state_size(mesh, model)};
+  if (model_extension(model) || model->integral_count) op->zeros = mesh_create_fields(mesh, 1);
   const Box domain = operator_domain(op);
   if (op->is_hybrid) op->vacuum = vacuum_analyse(model, &domain, scheme->times);
   for (int a = 0; a < model->count; a++) op->formulas[a] = choose_formulas(op, a);
@@ -135,10 +144,13 @@ PetscErrorCode operator_create(const Mesh *mesh, const Model *model, const Confi
   PetscCall(PetscLogEventRegister("DGHalo", DM_CLASSID, &op->halo_event));
   PetscCall(PetscLogEventRegister("TwoPointFluxes", DM_CLASSID, &op->two_point_event));
   PetscCall(PetscLogEventRegister("RoughCells", DM_CLASSID, &op->inspect_event));
-  return halo_create(mesh, model->count, &op->halo);
+  PetscCall(halo_create(mesh, model_variables(model), &op->halo));
+  return model_extension(model) ? extension_create(op) : PETSC_SUCCESS;
 }
 
 PetscErrorCode operator_destroy(Operator *op) {
+  PetscCall(extension_destroy(op->extension));
+  for (TermKind kind = 0; kind < TERM_KINDS; kind++) flux_term_destroy(kind, &op->terms[kind]);
   two_point_destroy(&op->two_point);
   roughness_destroy(&op->roughness);
   stage_plan_destroy(&op->plan);
@@ -147,6 +159,7 @@ PetscErrorCode operator_destroy(Operator *op) {
   forcing_destroy(&op->drift);
   sampler_destroy(&op->diffusivity);
   free(op->row);
+  free(op->zeros);
   return halo_destroy(&op->halo);
 }
 
@@ -159,8 +172,35 @@ Box operator_domain(const Operator *op) {
   return domain;
 }
 
+size_t operator_state_size(const Mesh *mesh, const Model *model) {
+  const size_t tail = model_extension(model) ? model->count * sizeof(Outflux) / sizeof(double) : 0;
+  return model_variables(model) * mesh->layout.size + tail;
+}
+
 double *operator_create_state(const Operator *op) {
-  return mesh_create_fields(op->mesh, op->model->count);
+  return allocate(op->size, sizeof(double));
+}
+
+const StagePlan *operator_plan(const Operator *op, int component) {
+  return op->terms[component < op->model->count ? TERM_MAIN : TERM_FIELDS].plan;
+}
+
+double operator_integrate(const Operator *op, const double *a, const double *b) {
+  const Layout *const layout = &op->mesh->layout;
+  double sum = 0;
+  for (int n = 0; n < layout->owned_rows; n++) {
+    const int j = layout_owned_row(layout, n);
+    const size_t row = layout_row(layout, j);
+    sum += op->kernels->integrate_row(&op->plan, j, a + row, b ? b + row : NULL);
+  }
+  return sum;
+}
+
+/* The change from nothing is the L1 norm, and no error weight applies to it. */
+void operator_sum(const Operator *op, const double *field, double sums[2]) {
+  const FieldNorms found = op->kernels->norms(&op->plan, 0, field, op->zeros, NULL);
+  sums[0] = found.mass;
+  sums[1] = found.change;
 }
 
 static void sweep_layers(const Operator *op, const Stage *stage, int first, int end,
@@ -198,9 +238,8 @@ static PetscErrorCode add_two_point_fluxes(const Operator *op, Stage *stage, Sta
   return PetscLogEventEnd(op->two_point_event, 0, 0, 0, 0);
 }
 
-PetscErrorCode operator_stage(Operator *op, double time, Stage stage, StageReport *report) {
+static PetscErrorCode fused_stage(Operator *op, double time, Stage stage, StageReport *report) {
   const Mesh *const mesh = op->mesh;
-  PetscCall(PetscLogEventBegin(op->stage_event, 0, 0, 0, 0));
   stage.source = forcing_at(&op->source, time, stage.in);
   stage.drift = forcing_at(&op->drift, time, stage.in);
   for (int axis = 0; axis < mesh->dimension; axis++)
@@ -222,6 +261,13 @@ PetscErrorCode operator_stage(Operator *op, double time, Stage stage, StageRepor
   if (op->limiter.kind == LIMITER_EVERYWHERE && !stage.as_slope && !op->is_hybrid)
     for (int a = 0; a < op->model->count; a++)
       limiter_apply(&op->limiter, stage.out + a * mesh->layout.size);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode operator_stage(Operator *op, double time, Stage stage, StageReport *report) {
+  PetscCall(PetscLogEventBegin(op->stage_event, 0, 0, 0, 0));
+  PetscCall(op->extension ? extension_stage(op->extension, time, &stage, report)
+                          : fused_stage(op, time, stage, report));
   op->evaluations++;
   return PetscLogEventEnd(op->stage_event, 0, 0, 0, 0);
 }
@@ -230,6 +276,10 @@ PetscErrorCode operator_rate(Operator *op, double time, double *state, const dou
                              double *rate) {
   const Stage stage = {.in = state, .out = rate, .potential = {.now = potential}, .as_slope = true};
   return operator_stage(op, time, stage, &(StageReport){0});
+}
+
+const double *operator_whole_potential(const Operator *op, const double *potential) {
+  return op->extension ? op->extension->latest.potential.now : potential;
 }
 
 double operator_stiffness(const Operator *op, const double *state) {
@@ -248,7 +298,10 @@ PetscErrorCode operator_inspect(Operator *op, double time, double dt, double *st
   PetscCall(PetscLogEventBegin(op->inspect_event, 0, 0, 0, 0));
   const Stage stage = {
       .in = state, .potential = {.now = potential}, .drift = forcing_at(&op->drift, time, state)};
-  *found = roughness_inspect(&op->roughness, &stage, time, dt);
+  if (op->extension)
+    PetscCall(extension_inspect(op->extension, time, dt, found));
+  else
+    *found = roughness_inspect(&op->roughness, &stage, time, dt);
   return PetscLogEventEnd(op->inspect_event, 0, 0, 0, 0);
 }
 

@@ -3,7 +3,8 @@
 #include "base/memory.h"
 
 static void copy_confinement(const Potential *potential, double *field) {
-  const size_t bytes = potential->op->size * sizeof *field;
+  const size_t bytes =
+      potential->op->model->count * potential->op->mesh->layout.size * sizeof *field;
   if (potential->confinement)
     memcpy(field, potential->confinement, bytes);
   else

@@ -1,5 +1,5 @@
-/* The potential V + W*rho through time. W*rho is costly and seldom stiff, so within an explicit
- * step it can be extrapolated from the ends of earlier steps. */
+/* The potential V + W*rho through time, without the varying part of V. W*rho is costly and seldom
+ * stiff, so within an explicit step it can be extrapolated from the ends of earlier steps. */
 #pragma once
 #include "convolution/convolution.h"
 #include "dg/operator.h"

@@ -68,9 +68,9 @@ static void list_nodal_formulas(const Vacuum *vacuum, int a, Expr formulas[NODAL
   for (int n = 0; n < NODAL_COUNT; n++) formulas[n] = vacuum_guard(vacuum, formulas[n]);
   Expr is_inside = expr_binary(pool, OP_LESS, expr_constant(pool, vacuum->species[a].floor), rho);
   if (isfinite(model->upper_bound))
-    is_inside =
-        expr_multiply(pool, is_inside,
-                      expr_binary(pool, OP_LESS, rho, expr_constant(pool, vacuum_ceiling(vacuum))));
+    is_inside = expr_multiply(pool, is_inside,
+                              expr_binary(pool, OP_LESS, vacuum_filling(vacuum, a),
+                                          expr_constant(pool, vacuum_ceiling(vacuum))));
   formulas[NODAL_MOBILITY] = expr_multiply(pool, is_inside, formulas[NODAL_MOBILITY]);
 }
 
@@ -93,16 +93,18 @@ static void compile(Roughness *roughness, const Vacuum *vacuum) {
         forcing_create(roughness->mesh, model->pool, 2 * model->count, reaction[0]);
 }
 
-/* The jump across a periodic seam is no force, and so no interface. Returns NULL if there
- * is none. */
-static bool *find_interfaces(const Roughness *roughness, int axis, const double *confinement) {
+/* The jump across a periodic seam is no force, and so no interface. Adds to the list, which is NULL
+ * as long as it is empty. */
+static bool *find_interfaces(const Roughness *roughness, int axis, const double *confinement,
+                             bool *known) {
   const CellGraph *const graph = roughness->graph;
   const Layout *const layout = graph->layout;
   const Axis *const along = &roughness->mesh->axis[axis];
   const size_t step = layout_cell_stride(layout, axis);
   const int last = along->basis.degree * layout_node_stride(layout, axis);
-  bool *const interface = allocate(graph->count, sizeof(bool)), has_any = false;
-  for (int n = 0; confinement && n < graph->face_count[axis]; n++) {
+  bool *const interface = known ? known : allocate(graph->count, sizeof(bool)),
+              has_any = known != NULL;
+  for (int n = 0; n < graph->face_count[axis]; n++) {
     const size_t cell = graph->faces[axis][n];
     const int below = layout_cell_index(layout, cell, axis);
     if (axis_is_beyond(along, below) || axis_is_beyond(along, below + 1) ||
@@ -123,9 +125,17 @@ static bool *find_interfaces(const Roughness *roughness, int axis, const double 
   return NULL;
 }
 
+/* Along an axis without mobility, V is no force. */
+void roughness_add_interfaces(Roughness *roughness, int species, const double *potential) {
+  for (int axis = 0; axis < roughness->mesh->dimension; axis++)
+    if (roughness->model->species[species].mobility_factor[axis][axis] != EXPR_ZERO)
+      roughness->interface[species][axis] =
+          find_interfaces(roughness, axis, potential, roughness->interface[species][axis]);
+}
+
 Roughness roughness_create(const Mesh *mesh, const CellGraph *graph, StagePlan *plan,
                            const Vacuum *vacuum, const double *confinement) {
-  Roughness roughness = {.mesh = mesh, .graph = graph, .plan = plan};
+  Roughness roughness = {.mesh = mesh, .model = vacuum->model, .graph = graph, .plan = plan};
   compile(&roughness, vacuum);
   roughness.rows = allocate(mesh->layout.row_size * plan->species * NODAL_COUNT, sizeof(double));
   roughness.profiles = allocate(graph->count * plan->species * PROFILE_COUNT, sizeof(double));
@@ -134,9 +144,7 @@ Roughness roughness_create(const Mesh *mesh, const CellGraph *graph, StagePlan *
     plan->error_weight[a] = allocate(graph->count, sizeof(double));
     roughness.memory[a] = allocate(graph->count, sizeof(CellMemory));
     roughness.proposal[a] = allocate(graph->count, sizeof(CellMemory));
-    for (int axis = 0; axis < mesh->dimension; axis++)
-      roughness.interface[a][axis] = find_interfaces(
-          &roughness, axis, confinement ? confinement + a * mesh->layout.size : NULL);
+    if (confinement) roughness_add_interfaces(&roughness, a, confinement + a * mesh->layout.size);
   }
   return roughness;
 }
@@ -177,8 +185,11 @@ static void measure_row(Roughness *roughness, const Stage *stage, const double *
                           .decay = row_of(reaction, layout, 2 * a, j),
                           .growth = row_of(reaction, layout, 2 * a + 1, j)};
     for (int n = 0; n < NODAL_COUNT; n++) input.nodal[n] = results[a * NODAL_COUNT + n];
-    for (int axis = 0; axis < mesh->dimension; axis++)
+    for (int axis = 0; axis < mesh->dimension; axis++) {
       input.drift[axis] = row_of(stage->drift, layout, a * mesh->dimension + axis, j);
+      input.factor[axis] = row_of(stage->mobility_factor, layout, a * mesh->dimension + axis, j);
+      input.velocity[axis] = row_of(stage->velocity, layout, a * mesh->dimension + axis, j);
+    }
     ISA_SELECT(profile_kernels, mesh->isa)
         ->measure_row(roughness->plan, &mesh->axis[0].basis, j, &input,
                       (double *)profiles_of(roughness, a, 0) + layout_cell(layout, -1, j),
@@ -268,6 +279,8 @@ static double interface_stiffness(const Roughness *roughness, const Stage *stage
                                potential[layout_cell_start(layout, below)]);
       const double width = fmin(graph->width[axis][below], graph->width[axis][below + step]);
       stiffness += 2 * roughness->plan->lift / (INTERFACE_LENGTH * width * width) *
+                   fmax(profiles_of(roughness, a, PROFILE_FACTOR)[below],
+                        profiles_of(roughness, a, PROFILE_FACTOR)[below + step]) *
                    (profiles_of(roughness, a, PROFILE_DIFFUSIVITY)[cell] +
                     profiles_of(roughness, a, PROFILE_SPEED)[cell] * jump);
     }

@@ -33,6 +33,7 @@ typedef struct {
 
 typedef struct {
   const Mesh *mesh;
+  const Model *model;
   const CellGraph *graph;
   StagePlan *plan; /* holds the present choice */
   Program *nodal;
@@ -48,6 +49,8 @@ typedef struct {
 Roughness roughness_create(const Mesh *mesh, const CellGraph *graph, StagePlan *plan,
                            const Vacuum *vacuum, const double *confinement);
 void roughness_destroy(Roughness *roughness);
+/* Also takes the faces across which this potential of one species jumps as interfaces. */
+void roughness_add_interfaces(Roughness *roughness, int species, const double *potential);
 
 /* Whether V jumps across the upper face of the cell. */
 static inline bool roughness_is_interface(const Roughness *roughness, int species, int axis,

@@ -1,7 +1,7 @@
 #include "dg/suspect_lines.h"
 
 #include "base/memory.h"
-#include "formula/transform.h"
+#include "model/terms.h"
 
 /* A line is listed if its interpolant errs by more than this part of its span, and of its values
  * by more than the second, which leaves out rounding and the insets at faces. */
@@ -9,8 +9,6 @@ static const double LEAST_MISFIT = 1e-3, ROUNDING = 1e-8;
 /* A cell in which V has no feature is examined if V's interpolant errs by this part of its span at
  * the fraction of the cell that follows, which is no node of any degree. */
 static const double SMOOTH_MISFIT = 4e-3, TEST_FRACTION = 0.21;
-/* A drift that depends on the densities is examined at this part of their initial peaks. */
-static const double TYPICAL_DENSITY = 0.5;
 
 SuspectLines suspect_lines_create(const Mesh *mesh, const Model *model,
                                   const Confinement *confinement, int species) {
@@ -19,18 +17,25 @@ SuspectLines suspect_lines_create(const Mesh *mesh, const Model *model,
   SuspectLines suspects = {.mesh = mesh, .confinement = confinement};
   Expr drift[MAX_AXES] = {EXPR_ZERO};
   bool has_drift = false;
+  /* The terms in fields and totals are not known in advance. */
+  const Expr varying = terms_free_of(pool, of->varying_confinement, USES_STATE);
+  const Expr potential =
+      expr_add(pool, of->confinement, expr_uses(pool, varying, USES_SPACE) ? varying : EXPR_ZERO);
   for (int a = 0; a < mesh->dimension; a++) {
-    drift[a] = of->drift[a];
-    for (int b = 0; b < model->count; b++)
-      drift[a] = expr_substitute(pool, drift[a], VAR_DENSITY + b,
-                                 expr_constant(pool, TYPICAL_DENSITY * model->species[b].scale));
+    drift[a] = terms_free_of(pool, of->drift[a], USES_STATE);
     has_drift |= drift[a] != EXPR_ZERO;
     suspects.force[a] =
-        force_create(pool, of->confinement, drift[a], mesh->dimension, &mesh->axis[a].basis, a);
+        force_create(pool, potential, drift[a], mesh->dimension, &mesh->axis[a].basis, a);
   }
-  if (confinement->values) suspects.potential = confinement->values + species * mesh->layout.size;
+  if (confinement->values)
+    suspects.fixed = suspects.potential = confinement->values + species * mesh->layout.size;
+  if (expr_uses(pool, varying, USES_SPACE)) {
+    suspects.varying = sampler_create(mesh, pool, 1, &varying);
+    sampler_take_limits(&suspects.varying);
+    suspects.potential = suspects.whole = mesh_create_fields(mesh, 1);
+  }
   if (has_drift) suspects.drift = forcing_create(mesh, pool, mesh->dimension, drift);
-  suspects.potential_survey = survey_create(pool, 1, &of->confinement, mesh->dimension, mesh->axis);
+  suspects.potential_survey = survey_create(pool, 1, &potential, mesh->dimension, mesh->axis);
   suspects.drift_survey = survey_create(pool, mesh->dimension, drift, mesh->dimension, mesh->axis);
   return suspects;
 }
@@ -44,6 +49,8 @@ void suspect_lines_destroy(SuspectLines *suspects) {
   free(suspects->lines);
   for (int a = 0; a < suspects->mesh->dimension; a++) force_destroy(&suspects->force[a]);
   forcing_destroy(&suspects->drift);
+  sampler_destroy(&suspects->varying);
+  free(suspects->whole);
   survey_destroy(&suspects->potential_survey);
   survey_destroy(&suspects->drift_survey);
 }
@@ -192,12 +199,19 @@ static void list_lines(SuspectLines *suspects, bool drift_is_narrow) {
 }
 
 void suspect_lines_update(SuspectLines *suspects, double time) {
-  if (suspects->is_listed && !(suspects->drift.sampler.uses & USES_TIME)) return;
+  if (suspects->is_listed && !(suspects->drift.sampler.uses & USES_TIME) && !suspects->whole)
+    return;
   const bool is_narrow = survey_narrowness(&suspects->drift_survey, time) > 0;
-  const bool is_rough = is_narrow || survey_has_switches(&suspects->drift_survey);
+  bool is_rough = is_narrow || survey_has_switches(&suspects->drift_survey);
+  if (suspects->whole)
+    is_rough |= survey_narrowness(&suspects->potential_survey, time) > 0 ||
+                survey_has_switches(&suspects->potential_survey);
   if (suspects->is_listed && !is_rough && !suspects->drift_is_rough) return;
   forget_lines(suspects);
   forcing_at(&suspects->drift, time, NULL);
+  if (suspects->whole) sampler_fields(&suspects->varying, time, NULL, suspects->whole);
+  for (size_t n = 0; suspects->whole && suspects->fixed && n < suspects->mesh->layout.size; n++)
+    suspects->whole[n] += suspects->fixed[n];
   for (int a = 0; a < suspects->mesh->dimension; a++)
     force_set_variable(&suspects->force[a], VAR_TIME, time);
   list_lines(suspects, is_narrow);

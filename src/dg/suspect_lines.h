@@ -17,8 +17,11 @@ typedef struct {
   const Mesh *mesh;
   const Confinement *confinement;
   const double *potential; /* NULL if it is 0 */
+  const double *fixed;     /* its part that depends on the position alone, or NULL */
+  Sampler varying;         /* the part that also depends on the time */
+  double *whole;           /* the sum of the two, if there is a second */
   Force force[MAX_AXES];
-  Forcing drift; /* with the densities at a typical value */
+  Forcing drift;
   Survey potential_survey, drift_survey;
   bool is_listed, drift_is_rough;
   SuspectLine *lines;
@@ -30,7 +33,8 @@ SuspectLines suspect_lines_create(const Mesh *mesh, const Model *model,
                                   const Confinement *confinement, int species);
 void suspect_lines_destroy(SuspectLines *suspects);
 
-/* Lists the lines for this time. After the first call it works only for a rough b that moves. */
+/* Lists the lines for this time. After the first call it works only for a rough V or b that moves.
+ */
 void suspect_lines_update(SuspectLines *suspects, double time);
 
 /* The values of a field at the nodes of the line. */

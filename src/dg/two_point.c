@@ -22,6 +22,9 @@ static SpeciesEdges compile(const Vacuum *vacuum, int a) {
     slopes[count++] = expr_derivative(pool, flux, VAR_DENSITY + b);
     slopes[count++] = expr_derivative(pool, flux, VAR_NEIGHBOUR + b);
   }
+  list.has_coefficients = expr_uses(pool, flux, 1U << VAR_FACTOR | 1U << VAR_TRAVEL);
+  if (list.has_coefficients) slopes[count++] = expr_derivative(pool, flux, VAR_FACTOR);
+  if (list.has_coefficients) slopes[count++] = expr_derivative(pool, flux, VAR_TRAVEL);
   list.slopes = program_create(pool, count, slopes);
   return list;
 }
@@ -58,7 +61,8 @@ static EdgeWalk walk_through(const TwoPoint *two_point, const Stage *stage, int 
 /* Runs the program on the next batch. Returns false after the last. */
 static bool run_batch(const TwoPoint *two_point, Program *program, EdgeWalk *walk) {
   EdgeBatch *const batch = two_point->batch;
-  const double *variables[VAR_COUNT] = {[VAR_RISE] = batch->rise};
+  const double *variables[VAR_COUNT] = {
+      [VAR_RISE] = batch->rise, [VAR_FACTOR] = batch->factor, [VAR_TRAVEL] = batch->travel};
   double *results[MOST_EDGE_RESULTS];
   for (int b = 0; b < two_point->species; b++) {
     variables[VAR_DENSITY + b] = batch->density[b][0];
@@ -136,9 +140,15 @@ static void read_edge(const TwoPoint *two_point, const SpeciesEdges *list, int n
     edge->weight[end] = block->weight[end][lane];
   }
   edge->by_rise = finite_or_zero(batch->results[0][at]);
-  for (int b = 0, k = 1; b < two_point->species; b++)
+  edge->distance = block->distance[lane];
+  edge->axis = block->axis;
+  int k = 1;
+  for (int b = 0; b < two_point->species; b++)
     for (int end = 0; end < 2 && depends_on(list, b); end++)
       edge->by_density[b][end] = finite_or_zero(batch->results[k++][at]);
+  if (!list->has_coefficients) return;
+  edge->by_factor = finite_or_zero(batch->results[k][at]);
+  edge->by_travel = finite_or_zero(batch->results[k + 1][at]);
 }
 
 PetscErrorCode two_point_linearise(const TwoPoint *two_point, const Stage *stage, int species,

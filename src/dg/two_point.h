@@ -5,7 +5,8 @@
 
 typedef struct {
   Edges edges;
-  unsigned uses; /* the species on which the flux depends, as bits */
+  unsigned uses;         /* the species on which the flux depends, as bits */
+  bool has_coefficients; /* it depends on a factor or a velocity */
   Program *flux, *dissipation, *slopes;
 } SpeciesEdges;
 
@@ -21,7 +22,7 @@ typedef struct {
 TwoPoint two_point_create(const Mesh *mesh, const CellGraph *graph, const Vacuum *vacuum);
 void two_point_destroy(TwoPoint *two_point);
 
-/* These read `in`, `potential` and `drift` of the stage, with their ghosts. */
+/* These read the input and the coefficients of the stage, with their ghosts. */
 
 /* The rate of change that the edges cause, as a state. */
 const double *two_point_rate(const TwoPoint *two_point, const Stage *stage);
@@ -34,7 +35,9 @@ typedef struct {
   int node[2], rise[2]; /* indices into a field */
   double weight[2];
   double by_density[MAX_SPECIES][2]; /* at the two nodes; set for the species in `uses` */
-  double by_rise;
+  double by_rise, by_factor, by_travel;
+  double distance;
+  int axis;
 } LinearEdge;
 
 typedef PetscErrorCode (*EdgeVisitor)(const LinearEdge *edge, void *context);

@@ -65,6 +65,16 @@ void scope_bind(Scope *scope, const char *name, Expr value, bool ignores_case) {
   snprintf(binding->name, sizeof binding->name, "%s", name);
 }
 
+bool formula_mentions(const char *text, const char *name, bool ignores_case) {
+  const size_t length = strlen(name);
+  for (const char *at = text; (at = ignores_case ? strcasestr(at, name) : strstr(at, name)); at++) {
+    const bool starts = at == text || !(isalnum((unsigned char)at[-1]) || at[-1] == '_');
+    if (starts && !(isalnum((unsigned char)at[length]) || at[length] == '_')) return true;
+    if (!*at) break;
+  }
+  return false;
+}
+
 bool formula_name_is_free(const char *name) {
   static const char *const reserved[] = {"pi", "e", "and", "or", "not", "x", "y", "z", "r", "t"};
   for (int i = 0; i < LENGTH(reserved); i++)

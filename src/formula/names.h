@@ -35,5 +35,7 @@ void offer_functions(const Scope *scope, Suggestion *suggestion);
 
 /* Of the name at the start of the text; 0 if there is none. */
 size_t name_length(const char *text);
+/* Whether the name stands in the text as a whole word. */
+bool formula_mentions(const char *text, const char *name, bool ignores_case);
 /* Whether `name` is spelt like a name and is no built-in constant, function or keyword. */
 bool formula_name_is_free(const char *name);

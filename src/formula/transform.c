@@ -42,6 +42,20 @@ Expr expr_substitute(Pool *pool, Expr root, int variable, Expr replacement) {
   return expr_replace(pool, root, expr_variable(pool, variable), replacement);
 }
 
+/* `by_variable` is negative for the variables that stay. */
+static Expr substitute_all(Pool *pool, Expr a, const Expr image[3], const int by_variable[]) {
+  const Term term = pool->terms[a];
+  const bool is_replaced = term.operation == OP_VARIABLE && by_variable[(int)term.value] >= 0;
+  return is_replaced ? by_variable[(int)term.value] : expr_rebuild(pool, term, image);
+}
+
+Expr expr_substitute_all(Pool *pool, Expr root, int first, int count, const Expr replacements[]) {
+  int by_variable[VAR_COUNT];
+  for (int v = 0; v < VAR_COUNT; v++)
+    by_variable[v] = v >= first && v < first + count ? replacements[v - first] : -1;
+  return apply_rule(pool, root, substitute_all, by_variable);
+}
+
 /* Without a derivative from the user: a central difference, relative so that a positive argument
  * stays positive. */
 static Expr call_slope(Pool *pool, Term call) {
@@ -203,4 +217,13 @@ int expr_switches(Pool *pool, Expr root, Expr **switches) {
   }
   free(needed);
   return count;
+}
+
+bool expr_switches_in_space(Pool *pool, Expr root) {
+  Expr *switches;
+  bool is_found = false;
+  for (int n = expr_switches(pool, root, &switches) - 1; n >= 0; n--)
+    is_found |= expr_uses(pool, switches[n], USES_SPACE);
+  free(switches);
+  return is_found;
 }

@@ -1,20 +1,7 @@
 #include "implicit/jacobian.h"
 
 #include "base/memory.h"
-#include "formula/transform.h"
-#include "implicit/shell_jacobian.h"
-
-enum { XI, MOBILITY, FLUX_G, NODAL_FIELDS };
-/* In place of a species: the derivative by the potential. */
-enum { BY_POTENTIAL = -1 };
-
-static bool flux_depends_on(const Model *model, int a, int b) {
-  const Species *const species = &model->species[a];
-  const unsigned variable = 1U << (VAR_DENSITY + b);
-  return a == b || expr_uses(model->pool, species->internal_potential, variable) ||
-         expr_uses(model->pool, species->mobility, variable) ||
-         expr_uses(model->pool, species->flux_g, variable);
-}
+#include "implicit/block.h"
 
 /* A face node reaches its own line, the whole line across that face, and one node across the other.
  */
@@ -24,281 +11,289 @@ static int stencil_size(int dimension, int degree) {
 
 int jacobian_row_length(const Model *model, int degree) {
   int longest = 0;
-  for (int a = 0; a < model->count; a++) {
+  for (int a = 0; a < model_components(model); a++) {
     int length = 0;
-    for (int b = 0; b < model->count; b++)
+    for (int b = 0; b < model_components(model); b++)
       length += flux_depends_on(model, a, b) ? stencil_size(model->dimension, degree) : 1;
     longest = max_int(longest, length);
   }
   return longest;
 }
 
-static void compile(Jacobian *jacobian, int a) {
+static bool has_species(const Jacobian *jacobian) {
+  return (jacobian->unknowns.components & model_species(jacobian->op->model)) != 0;
+}
+
+/* The totals are variables of the whole Jacobian alone. */
+static bool is_variable(const Jacobian *jacobian, int b) {
+  return has_species(jacobian) || (jacobian->unknowns.components >> b & 1);
+}
+
+static void compile(Jacobian *jacobian, unsigned components) {
   const Operator *const op = jacobian->op;
-  Pool *const pool = op->model->pool;
-  const SchemeFormulas *const own = &op->formulas[a];
-  const Expr formulas[NODAL_FIELDS] = {own->potential, own->mobility, own->flux_g};
-  jacobian->nodal[a] = sampler_create(op->mesh, pool, NODAL_FIELDS, formulas);
-  for (int b = 0; b < op->model->count; b++) {
-    Expr slopes[NODAL_FIELDS];
-    for (int n = 0; n < NODAL_FIELDS; n++)
-      slopes[n] = expr_derivative(pool, formulas[n], VAR_DENSITY + b);
-    if (flux_depends_on(op->model, a, b))
-      jacobian->coupling[a][b].flux = sampler_create(op->mesh, pool, NODAL_FIELDS, slopes);
-    jacobian->coupling[a][b].has_source = expr_uses(pool, own->source, 1U << (VAR_DENSITY + b));
+  for (int kind = 0; kind < TERM_KINDS; kind++) {
+    const FluxTerm *const term = &op->terms[kind];
+    for (int n = 0; term->plan && n < term->plan->species; n++)
+      if (components >> (term->first + n) & 1)
+        jacobian->terms[kind][n] =
+            sampler_create(op->mesh, op->model->pool, TERM_FORMULAS, term->formulas[n]);
   }
+  jacobian->slopes = allocate(model_variables(op->model), sizeof(Slopes));
+  for (int b = 0; b < model_variables(op->model); b++)
+    if (is_variable(jacobian, b)) jacobian->slopes[b] = slopes_create(op, components, b);
 }
 
-static PetscErrorCode create_response(Jacobian *jacobian) {
-  const Operator *const op = jacobian->op;
-  const PetscInt rows = jacobian->unknowns.count;
-  jacobian->direction = operator_create_state(op);
-  jacobian->convolved = operator_create_state(op);
-  PetscCall(MatCreateSeqAIJ(PETSC_COMM_SELF, rows, (PetscInt)op->size,
-                            stencil_size(op->mesh->dimension, op->mesh->degree), NULL,
-                            &jacobian->response));
-  PetscCall(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, (PetscInt)op->size, jacobian->convolved,
-                                  &jacobian->convolved_vector));
-  return VecCreateSeqWithArray(PETSC_COMM_SELF, 1, rows, NULL, &jacobian->response_vector);
-}
-
-PetscErrorCode jacobian_create(Operator *op, Potential *potential, Jacobian *jacobian) {
+static PetscErrorCode create(Operator *op, Potential *potential, unsigned components,
+                             Jacobian *jacobian) {
+  const Mesh *const mesh = op->mesh;
   *jacobian = (Jacobian){.op = op,
-                         .potential = potential,
-                         .values = mesh_create_fields(op->mesh, NODAL_FIELDS),
-                         .slopes = mesh_create_fields(op->mesh, NODAL_FIELDS)};
-  PetscCall(unknowns_create(op, &jacobian->unknowns));
-  for (int a = 0; a < op->model->count; a++) {
-    compile(jacobian, a);
-    jacobian->source_slopes[a] = forcing_create_derivative(&op->source, VAR_DENSITY + a);
-  }
-  const PetscInt rows = jacobian->unknowns.count,
-                 length = jacobian_row_length(op->model, op->mesh->degree);
-  PetscCall(MatCreateAIJ(op->mesh->comm, rows, rows, PETSC_DECIDE, PETSC_DECIDE,
-                         PetscMin(length, rows), NULL, length, NULL, &jacobian->local));
+                         .values = mesh_create_fields(mesh, TERM_FORMULAS),
+                         .changes = mesh_create_fields(mesh, TERM_FORMULAS),
+                         .ones = mesh_create_fields(mesh, 1)};
+  for (size_t n = 0; n < mesh->layout.size; n++) jacobian->ones[n] = 1;
+  PetscCall(unknowns_create_for(op, components, &jacobian->unknowns));
+  compile(jacobian, components);
+  const int stencil = stencil_size(mesh->dimension, mesh->degree);
+  const PetscInt rows = jacobian->unknowns.count;
+  const PetscInt length = has_species(jacobian) ? jacobian_row_length(op->model, mesh->degree)
+                                                : stencil + op->model->field_count;
+  PetscCall(MatCreateAIJ(mesh->comm, rows, rows, PETSC_DECIDE, PETSC_DECIDE, PetscMin(length, rows),
+                         NULL, length, NULL, &jacobian->local));
   PetscCall(MatSetOption(jacobian->local, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
-  if (potential->varies) PetscCall(create_response(jacobian));
+  PetscCall(nonlocal_create(&jacobian->unknowns, potential, stencil, &jacobian->nonlocal));
   return PetscLogEventRegister("Jacobian", DM_CLASSID, &jacobian->event);
 }
 
+PetscErrorCode jacobian_create(Operator *op, Potential *potential, Jacobian *jacobian) {
+  return create(op, potential, (1U << model_components(op->model)) - 1, jacobian);
+}
+
+PetscErrorCode jacobian_create_for_fields(Operator *op, unsigned fields, Jacobian *jacobian) {
+  return create(op, NULL, fields, jacobian);
+}
+
 PetscErrorCode jacobian_destroy(Jacobian *jacobian) {
-  for (int a = 0; a < MAX_SPECIES; a++) {
-    sampler_destroy(&jacobian->nodal[a]);
-    forcing_destroy(&jacobian->source_slopes[a]);
-    for (int b = 0; b < MAX_SPECIES; b++) {
-      sampler_destroy(&jacobian->coupling[a][b].flux);
-    }
-  }
-  unknowns_destroy(&jacobian->unknowns);
-  free(jacobian->values);
+  for (int kind = 0; kind < TERM_KINDS; kind++)
+    for (int n = 0; n < MAX_SPECIES; n++) sampler_destroy(&jacobian->terms[kind][n]);
+  for (int b = 0; jacobian->slopes && b < model_variables(jacobian->op->model); b++)
+    slopes_destroy(jacobian->op, &jacobian->slopes[b]);
   free(jacobian->slopes);
-  free(jacobian->direction);
-  free(jacobian->convolved);
-  PetscCall(VecDestroy(&jacobian->convolved_vector));
-  PetscCall(VecDestroy(&jacobian->response_vector));
-  PetscCall(MatDestroy(&jacobian->response));
+  free(jacobian->values);
+  free(jacobian->changes);
+  free(jacobian->ones);
+  unknowns_destroy(&jacobian->unknowns);
+  PetscCall(nonlocal_destroy(&jacobian->nonlocal));
   return MatDestroy(&jacobian->local);
 }
 
-/* The block of the rows of species a and the columns of `by`, a species or BY_POTENTIAL. */
+/* The rows of one component. */
 typedef struct {
   const Jacobian *jacobian;
-  const Stage *stage;
-  int a, by;
-} Block;
+  double time;
+  Stage stage;
+  int a;
+} Rows;
 
-static Mat matrix_of(const Block *block) {
-  return block->by == BY_POTENTIAL ? block->jacobian->response : block->jacobian->local;
+static size_t field_size(const Rows *rows) {
+  return rows->jacobian->op->mesh->layout.size;
 }
 
-static PetscInt row_of(const Block *block, size_t index) {
-  const Unknowns *const unknowns = &block->jacobian->unknowns;
-  const PetscInt number = unknowns->number[block->a * unknowns->op->mesh->layout.size + index];
-  return block->by == BY_POTENTIAL ? number - unknowns->first : number;
+static Block by_input(const Rows *rows, size_t input_at) {
+  const Jacobian *const jacobian = rows->jacobian;
+  return (Block){
+      &jacobian->unknowns, &jacobian->nonlocal, jacobian->local, rows->a, NOT_LOCAL, input_at};
 }
 
-static PetscInt column_of(const Block *block, size_t index) {
-  const size_t size = block->jacobian->op->mesh->layout.size;
-  if (block->by == BY_POTENTIAL) return (PetscInt)(block->a * size + index);
-  return block->jacobian->unknowns.number[block->by * size + index];
+static Block by_variable(const Rows *rows, int b) {
+  Block block = by_input(rows, rows->jacobian->nonlocal.state_at + b * field_size(rows));
+  if (b < model_components(rows->jacobian->op->model)) block.variable = b;
+  return block;
 }
 
-static void read_line(const Block *block, int axis, const size_t index[], Line *line,
-                      LineValues *slopes) {
-  const Jacobian *const jacobian = block->jacobian;
-  const Layout *const layout = &jacobian->op->mesh->layout;
-  const size_t size = layout->size;
-  const int n = line->basis->count;
-  const bool by_potential = block->by == BY_POTENTIAL;
-  const double *const drift = block->stage->drift;
-  for (int e = line->joined[0] ? 0 : n; e < (line->joined[1] ? 3 : 2) * n; e++) {
-    const size_t at = index[e];
-    line->values.rho[e] = block->stage->in[block->a * size + at];
-    line->values.xi[e] = jacobian->values[XI * size + at];
-    line->values.f[e] = jacobian->values[MOBILITY * size + at];
-    line->values.g[e] = jacobian->values[FLUX_G * size + at];
-    line->drift[e] = drift ? drift[(block->a * layout->dimension + axis) * size + at] : 0;
-    slopes->rho[e] = block->by == block->a;
-    slopes->xi[e] = by_potential ? 1 : jacobian->slopes[XI * size + at];
-    slopes->f[e] = by_potential ? 0 : jacobian->slopes[MOBILITY * size + at];
-    slopes->g[e] = by_potential ? 0 : jacobian->slopes[FLUX_G * size + at];
+static Block by_cross_drift(const Rows *rows, int axis) {
+  const size_t field = (size_t)rows->a * rows->jacobian->op->mesh->dimension + axis;
+  return by_input(rows, rows->jacobian->nonlocal.drift_at + field * field_size(rows));
+}
+
+/* Field n of an array [species][axis], or NULL if there is no array. */
+static const double *along(const Rows *rows, const double *fields, int n, int axis) {
+  return fields
+             ? fields + (size_t)(n * rows->jacobian->op->mesh->dimension + axis) * field_size(rows)
+             : NULL;
+}
+
+/* Samples xi, f and g, or their slopes, into `fields`. */
+static TermFields sample_term(const Rows *rows, const Sampler *sampler, const double *potential,
+                              const double *share, double *fields) {
+  const size_t size = field_size(rows), at = rows->a * size;
+  if (sampler->program)
+    sampler_fields(sampler, rows->time, rows->stage.in, fields);
+  else
+    memset(fields, 0, TERM_FORMULAS * size * sizeof *fields);
+  for (size_t n = 0; potential && n < size; n++) fields[TERM_XI * size + n] += potential[at + n];
+  for (size_t n = 0; share && n < size; n++) fields[TERM_F * size + n] *= share[at + n];
+  return (TermFields){
+      .xi = fields + TERM_XI * size, .f = fields + TERM_F * size, .g = fields + TERM_G * size};
+}
+
+static TermFields find_slopes(const Rows *rows, TermKind kind, const Stage *inputs, int b) {
+  const Jacobian *const jacobian = rows->jacobian;
+  const Slopes *const by = &jacobian->slopes[b];
+  const int n = rows->a - jacobian->op->terms[kind].first;
+  TermFields slopes =
+      sample_term(rows, &by->terms[kind][n], kind == TERM_MAIN ? by->potential_values : NULL,
+                  inputs->share, jacobian->changes);
+  clear_undefined(TERM_FORMULAS * field_size(rows), jacobian->changes);
+  slopes.rho = b == rows->a ? jacobian->ones : NULL;
+  const double *const drift = kind == TERM_MAIN        ? by->drift.fields
+                              : kind == TERM_TRANSPORT ? by->velocity.fields
+                                                       : NULL;
+  for (int axis = 0; axis < jacobian->op->mesh->dimension; axis++) {
+    slopes.drift[axis] = along(rows, drift, n, axis);
+    if (kind < TERM_TRANSPORT) slopes.factor[axis] = along(rows, by->factor_values, n, axis);
   }
+  return slopes;
 }
 
-/* A cell that is not smooth adds zeros, which keeps the pattern. */
-static PetscErrorCode add_cell(const Block *block, size_t cell, int axis) {
-  const Operator *const op = block->jacobian->op;
-  const Layout *const layout = &op->mesh->layout;
-  const size_t step = layout_cell_stride(layout, axis);
-  const size_t stride = (size_t)layout_node_stride(layout, axis) * layout->lanes;
-  const double *const joined = op->plan.joined[block->a][axis];
-  const int n = layout->nodes[axis];
-  const bool is_smooth = op->plan.smooth[block->a][cell] > 0;
-  const Shells *const shells = op->graph.shells;
-  const bool holds_origin = shells && (int)cell == shells->origin_slot;
-  Line line;
-  line.basis = &op->mesh->axis[axis].basis;
-  line.penalty = op->plan.penalty;
-  line.upper_bound = op->plan.upper;
-  line.local_flux = op->plan.roles[block->a].local_flux;
-  for (int r = 0; r < n; r++) line.area[r] = 1;
-  line.joined[0] = joined[cell - step] > 0;
-  line.joined[1] = joined[cell] > 0;
-  for (size_t c = 0; c < 3; c++)
-    line.inverse_width[c] = 1 / op->graph.width[axis][cell - step + c * step];
-  for (int l = 0; l < layout->cell_nodes / n; l++) {
-    size_t index[LINE_ENTRIES] = {0};
-    PetscInt columns[LINE_ENTRIES];
-    double entries[MAX_NODES][LINE_ENTRIES];
-    LineValues slopes;
-    for (int c = 0, e = 0; c < 3; c++)
-      for (int r = 0; r < n; r++, e++) {
-        index[e] = layout_cell_start(layout, cell - step + c * step) +
-                   (size_t)layout_line_start(layout, axis, l) * layout->lanes + r * stride;
-        columns[e] = column_of(block, index[e]);
-      }
-    if (is_smooth) {
-      read_line(block, axis, index, &line, &slopes);
-      if (shells)
-        shell_jacobian(shells, layout, (int)cell, &line, &slopes, entries);
-      else
-        line_jacobian(&line, &slopes, entries);
-    } else {
-      memset(entries, 0, n * sizeof *entries);
-    }
-    for (int r = 0; r < n; r++) {
-      const bool is_origin = r == 0 && holds_origin;
-      const int first = is_origin ? n
-                        : r == 0  ? 0
-                                  : n - 1,
-                end = r == n - 1 || is_origin ? 3 * n : 2 * n + 1;
-      const PetscInt row = row_of(block, index[n + r]);
-      PetscCall(MatSetValues(matrix_of(block), 1, &row, end - first, columns + first,
-                             entries[r] + first, ADD_VALUES));
-    }
+static PetscErrorCode add_term(const Rows *rows, TermKind kind) {
+  const Jacobian *const jacobian = rows->jacobian;
+  const Operator *const op = jacobian->op;
+  const StagePlan *const plan = op->terms[kind].plan;
+  const int n = rows->a - op->terms[kind].first, dimension = op->mesh->dimension;
+  const Stage inputs = kind == TERM_MAIN ? rows->stage : extension_term_inputs(op->extension, kind);
+  TermFields values = sample_term(rows, &jacobian->terms[kind][n], inputs.potential.now,
+                                  inputs.share, jacobian->values);
+  values.rho = rows->stage.in + rows->a * field_size(rows);
+  for (int axis = 0; axis < dimension; axis++) {
+    values.drift[axis] = along(rows, inputs.drift, n, axis);
+    values.factor[axis] = along(rows, inputs.mobility_factor, n, axis);
+  }
+  for (int axis = 0; kind == TERM_MAIN && axis < dimension; axis++) {
+    const Block by_potential = by_input(rows, rows->a * field_size(rows)),
+                by_drift = by_cross_drift(rows, axis);
+    TermFields of_drift = {0};
+    of_drift.drift[axis] = jacobian->ones;
+    if (jacobian->nonlocal.potential)
+      PetscCall(block_add_term(&by_potential, plan, n, axis, &values,
+                               &(TermFields){.xi = jacobian->ones}));
+    if (jacobian->nonlocal.cross)
+      PetscCall(block_add_term(&by_drift, plan, n, axis, &values, &of_drift));
+  }
+  for (int b = 0; b < model_variables(op->model); b++) {
+    if (!(jacobian->slopes[b].fluxes >> rows->a & 1)) continue;
+    const Block block = by_variable(rows, b);
+    const TermFields slopes = find_slopes(rows, kind, &inputs, b);
+    for (int axis = 0; axis < dimension; axis++)
+      PetscCall(block_add_term(&block, plan, n, axis, &values, &slopes));
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode add_edge_block(const Block *block, const LinearEdge *edge, const int nodes[2],
-                                     const double slope[2]) {
-  PetscInt rows[2], columns[2];
-  double entries[2][2];
+static double value_at(const double *field, int index) {
+  return field ? field[index] : 0;
+}
+
+/* The coefficients enter an edge at the two nodes of its rise. */
+static PetscErrorCode add_edge_coefficients(const Rows *rows, const LinearEdge *edge, int b) {
+  const Slopes *const by = &rows->jacobian->slopes[b];
+  const double *const potential =
+      by->potential_values ? by->potential_values + rows->a * field_size(rows) : NULL;
+  const double *const drift = along(rows, by->drift.fields, rows->a, edge->axis);
+  const double *const factor = along(rows, by->factor_values, rows->a, edge->axis);
+  const double *const velocity = along(rows, by->velocity.fields, rows->a, edge->axis);
+  if (!potential && !drift && !factor && !velocity) return PETSC_SUCCESS;
+  const Block block = by_variable(rows, b);
+  double slope[2];
   for (int end = 0; end < 2; end++) {
-    rows[end] = edge->weight[end] > 0 ? row_of(block, edge->node[end]) : -1;
-    columns[end] = column_of(block, nodes[end]);
-    entries[0][end] = edge->weight[0] * slope[end];
-    entries[1][end] = -edge->weight[1] * slope[end];
+    const int at = edge->rise[end];
+    slope[end] = edge->by_rise * ((2 * end - 1) * value_at(potential, at) -
+                                  edge->distance / 2 * value_at(drift, at)) +
+                 edge->by_factor / 2 * value_at(factor, at) +
+                 edge->by_travel * edge->distance / 2 * value_at(velocity, at);
   }
-  return MatSetValues(matrix_of(block), 2, rows, 2, columns, entries[0], ADD_VALUES);
+  return block_add_edge(&block, edge, edge->rise, slope);
 }
 
 static PetscErrorCode add_edge(const LinearEdge *edge, void *context) {
-  Block block = *(const Block *)context;
-  for (block.by = 0; block.by < block.jacobian->op->model->count; block.by++)
-    if (block.jacobian->coupling[block.a][block.by].flux.program)
-      PetscCall(add_edge_block(&block, edge, edge->node, edge->by_density[block.by]));
-  if (!block.jacobian->response) return PETSC_SUCCESS;
-  block.by = BY_POTENTIAL;
-  return add_edge_block(&block, edge, edge->rise, (double[]){-edge->by_rise, edge->by_rise});
-}
-
-static PetscErrorCode add_source(const Block *block, const double *slope) {
-  const Operator *const op = block->jacobian->op;
-  const Layout *const layout = &op->mesh->layout;
-  for (int n = 0; n < op->graph.owned_count; n++)
-    for (size_t p = 0; p < (size_t)layout->cell_nodes; p++) {
-      const size_t cell = op->graph.owned[n],
-                   at = layout_cell_start(layout, cell) + p * layout->lanes;
-      const double entry = op->plan.open[cell] > 0 && isfinite(slope[at]) ? slope[at] : 0;
-      PetscCall(MatSetValue(matrix_of(block), row_of(block, at), column_of(block, at), entry,
-                            ADD_VALUES));
-    }
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode add_flux(const Block *block) {
-  const Operator *const op = block->jacobian->op;
-  for (int n = 0; n < op->graph.owned_count; n++)
-    for (int axis = 0; axis < op->mesh->dimension; axis++)
-      PetscCall(add_cell(block, op->graph.owned[n], axis));
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode add_species(Jacobian *jacobian, double time, const Stage *stage, int a) {
-  const Operator *const op = jacobian->op;
-  const size_t size = op->mesh->layout.size;
-  Block block = {jacobian, stage, a, BY_POTENTIAL};
-  sampler_fields(&jacobian->nodal[a], time, stage->in, jacobian->values);
-  for (size_t n = 0; stage->potential.now && n < size; n++)
-    jacobian->values[XI * size + n] += stage->potential.now[a * size + n];
-  if (jacobian->response) PetscCall(add_flux(&block));
-  for (block.by = 0; block.by < op->model->count; block.by++) {
-    Coupling *const coupling = &jacobian->coupling[a][block.by];
-    if (coupling->flux.program) {
-      sampler_fields(&coupling->flux, time, stage->in, jacobian->slopes);
-      for (size_t n = 0; n < NODAL_FIELDS * size; n++)
-        if (!isfinite(jacobian->slopes[n])) jacobian->slopes[n] = 0;
-      PetscCall(add_flux(&block));
-    }
-    if (coupling->has_source)
-      PetscCall(add_source(&block, jacobian->source_slopes[block.by].fields + a * size));
+  const Rows *const rows = context;
+  const Jacobian *const jacobian = rows->jacobian;
+  const Model *const model = jacobian->op->model;
+  for (int b = 0; b < model_variables(model); b++) {
+    if (!(jacobian->slopes[b].fluxes >> rows->a & 1)) continue;
+    const Block block = by_variable(rows, b);
+    if (b < model->count) PetscCall(block_add_edge(&block, edge, edge->node, edge->by_density[b]));
+    if (jacobian->op->extension) PetscCall(add_edge_coefficients(rows, edge, b));
   }
-  return op->is_hybrid ? two_point_linearise(&op->two_point, stage, a, add_edge, &block)
-                       : PETSC_SUCCESS;
+  const Block by_potential = by_input(rows, rows->a * field_size(rows)),
+              by_drift = by_cross_drift(rows, edge->axis);
+  const double of_drift = -edge->by_rise * edge->distance / 2;
+  if (jacobian->nonlocal.cross)
+    PetscCall(block_add_edge(&by_drift, edge, edge->rise, (double[]){of_drift, of_drift}));
+  if (!jacobian->nonlocal.potential) return PETSC_SUCCESS;
+  return block_add_edge(&by_potential, edge, edge->rise, (double[]){-edge->by_rise, edge->by_rise});
+}
+
+static PetscErrorCode add_pointwise(const Rows *rows, int b) {
+  const Model *const model = rows->jacobian->op->model;
+  const Slopes *const by = &rows->jacobian->slopes[b];
+  const Block block = by_variable(rows, b);
+  const bool is_species = rows->a < model->count;
+  const Forcing *const source = is_species ? &by->source : &by->reaction;
+  const int n = is_species ? rows->a : rows->a - model->count;
+  if (source->fields && source->formulas[n] != EXPR_ZERO)
+    PetscCall(block_add_source(&block, source->fields + n * field_size(rows)));
+  return by->walls ? block_add_walls(&block, by->walls + (size_t)rows->a * MAX_SIDES)
+                   : PETSC_SUCCESS;
+}
+
+static PetscErrorCode add_component(Rows *rows) {
+  const Operator *const op = rows->jacobian->op;
+  const bool is_species = rows->a < op->model->count;
+  for (TermKind kind = 0; kind < TERM_KINDS; kind++)
+    if (op->terms[kind].plan && is_species == (kind != TERM_FIELDS))
+      PetscCall(add_term(rows, kind));
+  for (int b = 0; b < model_variables(op->model); b++)
+    if (is_variable(rows->jacobian, b)) PetscCall(add_pointwise(rows, b));
+  if (!is_species || !op->is_hybrid) return PETSC_SUCCESS;
+  return two_point_linearise(&op->two_point, &rows->stage, rows->a, add_edge, rows);
+}
+
+static PetscErrorCode prepare(const Jacobian *jacobian, double time, Stage *stage) {
+  Operator *const op = jacobian->op;
+  if (op->extension && has_species(jacobian)) {
+    PetscCall(extension_prepare(op->extension, time, stage));
+    *stage = op->extension->latest;
+    return PETSC_SUCCESS;
+  }
+  if (has_species(jacobian)) stage->drift = forcing_at(&op->drift, time, stage->in);
+  return halo_exchange(&op->halo, stage->in);
 }
 
 PetscErrorCode jacobian_assemble(Jacobian *jacobian, double time, double *state,
                                  const double *potential) {
-  Operator *const op = jacobian->op;
-  const Mat matrices[2] = {jacobian->local, jacobian->response};
-  const Stage stage = {
-      .in = state, .potential = {.now = potential}, .drift = forcing_at(&op->drift, time, state)};
+  const Model *const model = jacobian->op->model;
+  Rows rows = {jacobian, time, {.in = state, .potential = {.now = potential}}, 0};
+  PetscCall(prepare(jacobian, time, &rows.stage));
   PetscCall(PetscLogEventBegin(jacobian->event, 0, 0, 0, 0));
-  PetscCall(halo_exchange(&op->halo, state));
-  for (int n = 0; n < 2 && matrices[n]; n++) PetscCall(MatZeroEntries(matrices[n]));
-  for (int b = 0; b < op->model->count; b++) forcing_at(&jacobian->source_slopes[b], time, state);
-  for (int a = 0; a < op->model->count; a++) PetscCall(add_species(jacobian, time, &stage, a));
-  for (int n = 0; n < 2 && matrices[n]; n++) {
-    PetscCall(MatAssemblyBegin(matrices[n], MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(matrices[n], MAT_FINAL_ASSEMBLY));
+  PetscCall(MatZeroEntries(jacobian->local));
+  PetscCall(nonlocal_begin(&jacobian->nonlocal));
+  for (int b = 0; b < model_variables(model); b++) {
+    const Block block = by_variable(&rows, b);
+    slopes_evaluate(jacobian->op, &jacobian->slopes[b], time, state);
+    for (int n = 0; jacobian->nonlocal.has_totals && n < model->total_count; n++)
+      block_add_integral(&block, jacobian->slopes[b].integrands[n].fields,
+                         jacobian->nonlocal.integral[n]);
   }
+  for (; rows.a < model_components(model); rows.a++)
+    if (jacobian->unknowns.components >> rows.a & 1) PetscCall(add_component(&rows));
+  PetscCall(nonlocal_end(&jacobian->nonlocal, time, jacobian->local));
+  PetscCall(MatAssemblyBegin(jacobian->local, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(jacobian->local, MAT_FINAL_ASSEMBLY));
   return PetscLogEventEnd(jacobian->event, 0, 0, 0, 0);
 }
 
-PetscErrorCode jacobian_apply_interaction(const Jacobian *jacobian, Vec v, Vec result) {
-  double *values;
-  PetscCall(unknowns_to_state(&jacobian->unknowns, v, jacobian->direction));
-  PetscCall(potential_convolve(jacobian->potential, jacobian->direction, jacobian->convolved));
-  PetscCall(VecGetArrayWrite(result, &values));
-  PetscCall(VecPlaceArray(jacobian->response_vector, values));
-  PetscCall(MatMult(jacobian->response, jacobian->convolved_vector, jacobian->response_vector));
-  PetscCall(VecResetArray(jacobian->response_vector));
-  return VecRestoreArrayWrite(result, &values);
-}
-
 PetscErrorCode jacobian_apply(const Jacobian *jacobian, Vec v, Vec result) {
-  if (!jacobian->response) return MatMult(jacobian->local, v, result);
-  PetscCall(jacobian_apply_interaction(jacobian, v, result));
+  if (!nonlocal_acts(&jacobian->nonlocal)) return MatMult(jacobian->local, v, result);
+  PetscCall(nonlocal_apply(&jacobian->nonlocal, v, result));
   return MatMultAdd(jacobian->local, v, result, result);
 }

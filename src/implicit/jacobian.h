@@ -1,45 +1,37 @@
 /* The exact linearisation of the scheme about a state, from the derivatives of the formulas:
  *
- *   J v = local v + response (W*v).
+ *   J v = local v + the nonlocal part.
  *
- * `local` is the derivative of the rate with V + W*rho held fixed, and `response` its derivative by
- * that potential. Both are sparse, and their pattern does not depend on the state or on which cells
- * are rough. The dense W stays an operator. */
+ * `local` is sparse, and its pattern does not depend on the state or on which cells are rough. The
+ * dense W stays an operator; see nonlocal.h. The row of an elliptic field or a held node is the
+ * derivative of its own equation, whose value is 0 on every solution. */
 #pragma once
-#include "dg/potential.h"
-#include "implicit/unknowns.h"
-
-/* The derivatives by one species of the formulas of another. */
-typedef struct {
-  Sampler flux;    /* of H', f and g; zeroed if the flux does not depend on that species */
-  bool has_source; /* the source does */
-} Coupling;
+#include "implicit/nonlocal.h"
+#include "implicit/slopes.h"
 
 typedef struct {
   Operator *op;
-  Potential *potential;
   Unknowns unknowns;
   Mat local;
-  Mat response; /* NULL without W; its columns are the entries of a state, with ghosts */
-  Sampler nodal[MAX_SPECIES]; /* H', f and g */
-  Coupling coupling[MAX_SPECIES][MAX_SPECIES];
-  Forcing source_slopes[MAX_SPECIES]; /* of all sources, by each species */
-  double *values, *slopes;            /* three fields each */
-  double *direction, *convolved;
-  Vec convolved_vector, response_vector;
+  Nonlocal nonlocal;
+  Sampler terms[TERM_KINDS][MAX_SPECIES]; /* xi, f and g */
+  Slopes *slopes;                         /* by variable */
+  double *values, *changes;               /* of those three formulas */
+  double *ones;
   PetscLogEvent event;
 } Jacobian;
 
-/* All are collective. */
+/* All are collective, and a Jacobian cannot be moved. */
 PetscErrorCode jacobian_create(Operator *op, Potential *potential, Jacobian *jacobian);
+/* That of the equations of some fields by those fields. */
+PetscErrorCode jacobian_create_for_fields(Operator *op, unsigned fields, Jacobian *jacobian);
 PetscErrorCode jacobian_destroy(Jacobian *jacobian);
 
-/* Linearises about `state`, whose V + W*rho is `potential`, and fills the state's ghosts. */
+/* Linearises about `state`, whose V + W*rho is `potential`, and fills the state's ghosts. The whole
+ * Jacobian also sets its algebraic entries. */
 PetscErrorCode jacobian_assemble(Jacobian *jacobian, double time, double *state,
                                  const double *potential);
 
-/* result = response (W*v). It needs a W. */
-PetscErrorCode jacobian_apply_interaction(const Jacobian *jacobian, Vec v, Vec result);
 /* result = J v. */
 PetscErrorCode jacobian_apply(const Jacobian *jacobian, Vec v, Vec result);
 

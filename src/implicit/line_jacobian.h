@@ -11,6 +11,7 @@ enum { LINE_ENTRIES = 3 * MAX_NODES };
 /* Nodal quantities, or their derivatives with respect to one variable at the same node. */
 typedef struct {
   double rho[LINE_ENTRIES], xi[LINE_ENTRIES], f[LINE_ENTRIES], g[LINE_ENTRIES];
+  double drift[LINE_ENTRIES], factor[LINE_ENTRIES];
 } LineValues;
 
 typedef struct {
@@ -20,7 +21,6 @@ typedef struct {
   bool joined[2]; /* the lower and the upper face; otherwise the neighbour is not read */
   double inverse_width[3];
   double area[MAX_NODES]; /* that weighs the flux at each node of the middle cell; 1 in a plane */
-  double drift[LINE_ENTRIES];
   LineValues values;
 } Line;
 

@@ -26,7 +26,7 @@ static PetscErrorCode factorise(const Mesh *mesh, PC pc, MatOrderingType orderin
 /* Whether node p of the cell is one with a node of the next cell along the axis. */
 static bool is_shared(const Operator *op, int a, size_t cell, int p, int axis) {
   const Layout *const layout = &op->mesh->layout;
-  const double *const open = op->plan.open;
+  const double *const open = operator_plan(op, a)->open;
   return p / layout_node_stride(layout, axis) % layout->nodes[axis] == op->mesh->degree &&
          open[cell] * open[cell + layout_cell_stride(layout, axis)] > 0 &&
          !roughness_is_interface(&op->roughness, a, axis, cell);
@@ -37,7 +37,7 @@ static size_t representative(const Unknowns *unknowns, PetscInt local) {
   const Operator *const op = unknowns->op;
   const Layout *const layout = &op->mesh->layout;
   const int a = unknown_species(unknowns, local), p = (int)(local % layout->cell_nodes);
-  const size_t cell = op->graph.owned[local / layout->cell_nodes / op->model->count];
+  const size_t cell = op->graph.owned[local / unknowns->cell_size];
   for (int axis = 0; axis < layout->dimension; axis++)
     if (is_shared(op, a, cell, p, axis))
       return a * layout->size + layout_cell_start(layout, cell + layout_cell_stride(layout, axis)) +

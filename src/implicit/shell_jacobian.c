@@ -6,8 +6,8 @@ static double differentiate_blend(const Shells *shells, int origin, Line *line, 
                                   double jacobian[][LINE_ENTRIES]) {
   const int n = line->basis->count;
   double *const xi = line->values.xi + origin;
-  double blended =
-      line->drift[origin] / (line->inverse_width[origin / n] * line->basis->derivative[0][0]);
+  double blended = line->values.drift[origin] /
+                   (line->inverse_width[origin / n] * line->basis->derivative[0][0]);
   for (int s = 1; s < n; s++) blended += shells->blend[s] * xi[s];
   const double gap = blended - xi[0];
   xi[0] = blended;
@@ -41,12 +41,14 @@ static void differentiate_origin(const Shells *shells, const Layout *layout, Lin
   const Basis *const basis = line->basis;
   const int n = basis->count;
   const double own_slope = slopes->xi[n], f = line->values.f[n];
-  const double rate = line->inverse_width[1] * line->inverse_width[1] / basis->weight[0];
+  const double scale = line->inverse_width[1] * line->inverse_width[1] / basis->weight[0];
+  const double rate = scale * line->values.factor[n];
   const double gap = differentiate_blend(shells, n, line, slopes, jacobian);
   for (int s = 1; s < n; s++)
     add_row(n, shells->blend[s] * basis->weight[0] / basis->weight[s], jacobian[0], jacobian[s]);
   divide_by_masses(shells, layout, shells->origin_slot, jacobian);
-  jacobian[0][n] = rate * (slopes->f[n] * gap - f * own_slope);
+  jacobian[0][n] =
+      rate * (slopes->f[n] * gap - f * own_slope) + scale * f * gap * slopes->factor[n];
   for (int s = 1; s < n; s++) {
     add_row(n, shells->blend[s], jacobian[s], jacobian[0]);
     jacobian[0][n + s] += rate * f * shells->blend[s] * slopes->xi[n + s];

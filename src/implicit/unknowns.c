@@ -3,17 +3,27 @@
 #include "base/memory.h"
 
 PetscErrorCode unknowns_create(const Operator *op, Unknowns *unknowns) {
+  return unknowns_create_for(op, (1U << model_components(op->model)) - 1, unknowns);
+}
+
+PetscErrorCode unknowns_create_for(const Operator *op, unsigned components, Unknowns *unknowns) {
   const Layout *const layout = &op->mesh->layout;
-  const PetscInt count = (PetscInt)op->graph.owned_count * op->model->count * layout->cell_nodes;
-  *unknowns = (Unknowns){op, count, 0, allocate(count, sizeof(size_t)),
+  const int cell_size = __builtin_popcount(components) * layout->cell_nodes;
+  const PetscInt count = (PetscInt)op->graph.owned_count * cell_size;
+  *unknowns = (Unknowns){op,
+                         components,
+                         cell_size,
+                         count,
+                         0,
+                         allocate(count, sizeof(size_t)),
                          allocate(op->size, sizeof(PetscInt))};
   PetscCallMPI(MPI_Scan(&count, &unknowns->first, 1, MPIU_INT, MPI_SUM, op->mesh->comm));
   unknowns->first -= count;
   double *const numbers = operator_create_state(op);
   PetscInt local = 0;
   for (int n = 0; n < op->graph.owned_count; n++)
-    for (int a = 0; a < op->model->count; a++)
-      for (size_t p = 0; p < (size_t)layout->cell_nodes; p++, local++) {
+    for (int a = 0; components >> a; a++)
+      for (size_t p = 0; (components >> a & 1) && p < (size_t)layout->cell_nodes; p++, local++) {
         unknowns->place[local] =
             a * layout->size + layout_cell_start(layout, op->graph.owned[n]) + p * layout->lanes;
         numbers[unknowns->place[local]] = (double)(unknowns->first + local + 1);

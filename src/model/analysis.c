@@ -102,7 +102,7 @@ static bool check_signs(const Samples *samples, Message *why) {
 /* A constant between dH/drho and H' moves no mass, and is allowed. */
 static bool check_energy(const Samples *samples, Message *why) {
   const Model *const model = samples->model;
-  if (!model->internal_energy_given) return true;
+  if (!model->internal_energy_given || model->count > 1) return true;
   const Expr derivative =
       expr_derivative(model->pool, model->internal_energy, VAR_DENSITY + samples->species);
   double slope[DATA];
@@ -183,7 +183,7 @@ static bool analyse_species(Model *model, int index, Message *why) {
   double potential[4];
   evaluate(&samples, species->internal_potential, 4, low, potential);
   species->needs_floor = model->count > 1 || !isfinite(potential[0] + potential[1]);
-  if (!model->internal_energy_given &&
+  if (!model->internal_energy_given && !model->no_energy &&
       !(fabs(low[2] * potential[2]) <= fabs(low[3] * potential[3]) / 2))
     model->no_energy = "H' cannot be integrated from 0; give -internal_energy to have one";
   const bool is_limited = model->count == 1 && samples.valid < SAMPLES;
@@ -192,6 +192,22 @@ static bool analyse_species(Model *model, int index, Message *why) {
   evaluate(&samples, species->flux_g, 1, &samples.rho[LOW + 1], &g);
   species->vacuum_ratio = (samples.f[LOW + 1] + g) / (2 * samples.rho[LOW + 1]);
   return true;
+}
+
+void model_bound_sum(Model *model) {
+  enum { MIXTURES = 8 };
+  model->bounds_sum = model->count > 1 && isfinite(model->upper_bound);
+  for (int a = 0; a < model->count && model->bounds_sum; a++) {
+    Program *const program = program_create(model->pool, 1, &model->species[a].mobility);
+    for (int n = 1; n <= MIXTURES; n++) {
+      double point[VAR_COUNT] = {0}, sum = 0;
+      for (int b = 0; b < model->count; b++)
+        sum += point[VAR_DENSITY + b] = 0.1 + fmod(n * sqrt(2.5 + b), 1);
+      for (int b = 0; b < model->count; b++) point[VAR_DENSITY + b] *= model->upper_bound / sum;
+      model->bounds_sum &= fabs(program_value(program, point)) <= 1e-12 * model->upper_bound;
+    }
+    program_destroy(program);
+  }
 }
 
 bool model_analyse(Model *model, const double peaks[], Message *why) {

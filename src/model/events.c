@@ -8,7 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The densities are unknown here. This is how far above their initial peaks they may rise. */
+/* The densities are unknown here. This is how far above their initial peaks they may rise. Fields
+ * and totals get the same range about 0. */
 static const double DENSITY_RANGE = 1e8;
 /* The vector kernels round library functions and powers in their own way, which moves a switch by
  * a few roundings times its condition number. This part of the time covers conditions up to 1e4. */
@@ -86,19 +87,20 @@ static void classify_terms(Events *events) {
 
 Events *events_create(const Model *model, const Box *domain) {
   Events *const events = allocate(1, sizeof *events);
-  Expr formulas[MAX_SPECIES * (1 + MAX_AXES)] = {EXPR_ZERO};
+  Expr formulas[MOST_FORCINGS];
+  const int listed = model_list_forcings(model, formulas);
   int count = 0;
-  for (int a = 0; a < model->count; a++) {
-    const Species *const species = &model->species[a];
-    for (int k = 0; k <= model->dimension; k++) {
-      const Expr formula = k ? species->drift[k - 1] : species->source;
-      if (expr_uses(model->pool, formula, USES_TIME)) formulas[count++] = formula;
-    }
-    events->box[VAR_DENSITY + a].upper = fmin(DENSITY_RANGE * species->scale, model->upper_bound);
-  }
+  for (int n = 0; n < listed; n++)
+    if (expr_uses(model->pool, formulas[n], USES_TIME)) formulas[count++] = formulas[n];
+  if (!count) formulas[count++] = EXPR_ZERO;
+  for (int a = 0; a < model_variables(model); a++)
+    events->box[VAR_DENSITY + a] =
+        a < model->count
+            ? (Interval){0, fmin(DENSITY_RANGE * model->species[a].scale, model->upper_bound)}
+            : (Interval){-DENSITY_RANGE, DENSITY_RANGE};
   for (int axis = 0; axis < model->dimension; axis++)
     events->box[VAR_X + axis] = (Interval){domain->lower[axis], domain->upper[axis]};
-  events->enclosure = enclosure_create(model->pool, max_int(count, 1), formulas);
+  events->enclosure = enclosure_create(model->pool, count, formulas);
   events->dimension = model->dimension;
   events->parts_per_axis = 1;
   events->is_blurred = allocate(events->enclosure.count, sizeof(bool));

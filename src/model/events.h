@@ -1,4 +1,4 @@
-/* What the sources and the drifts do in time that a few samples per step could miss. The answers
+/* What the formulas of a model do in time that a few samples per step could miss. The answers
  * depend on the arguments alone, so all ranks agree and a restart repeats them. */
 #pragma once
 #include "formula/switches.h"

@@ -8,6 +8,15 @@
  * steeper, while the mass in it is already below rounding. */
 static const double VACUUM_FLOOR = 1e-16;
 
+const char *const SIDE_NAMES[MAX_SIDES] = {"left", "right", "bottom", "top", "back", "front"};
+
+unsigned model_elliptic_fields(const Model *model) {
+  unsigned fields = 0;
+  for (int a = model->count; a < model_components(model); a++)
+    if (model_field(model, a)->time_scale == 0) fields |= 1U << a;
+  return fields;
+}
+
 bool model_has_interaction(const Model *model) {
   for (int a = 0; a < model->count; a++)
     for (int b = 0; b < model->count; b++)
@@ -34,12 +43,85 @@ bool model_has_drift(const Model *model) {
   return false;
 }
 
-bool model_depends_on_time(const Model *model) {
-  for (int a = 0; a < model->count; a++) {
-    if (expr_uses(model->pool, model->species[a].source, USES_TIME)) return true;
+bool model_has_velocity(const Model *model) {
+  for (int a = 0; a < model->count; a++)
     for (int axis = 0; axis < model->dimension; axis++)
-      if (expr_uses(model->pool, model->species[a].drift[axis], USES_TIME)) return true;
+      if (model->species[a].velocity[axis] != EXPR_ZERO) return true;
+  return false;
+}
+
+bool model_has_varying_confinement(const Model *model) {
+  for (int a = 0; a < model->count; a++)
+    if (model->species[a].varying_confinement != EXPR_ZERO) return true;
+  return false;
+}
+
+bool model_has_cross_mobility(const Model *model) {
+  for (int a = 0; a < model->count; a++)
+    for (int i = 0; i < model->dimension; i++)
+      for (int j = 0; j < i; j++)
+        if (model->species[a].mobility_factor[i][j] != EXPR_ZERO) return true;
+  return false;
+}
+
+bool model_has_mobility_factor(const Model *model) {
+  for (int a = 0; a < model->count; a++)
+    for (int axis = 0; axis < model->dimension; axis++)
+      if (model->species[a].mobility_factor[axis][axis] != EXPR_ONE) return true;
+  return model_has_cross_mobility(model);
+}
+
+bool model_is_open(const Model *model, int a) {
+  for (int side = 0; side < MAX_SIDES; side++)
+    if (model->walls[a][side].kind != WALL_CLOSED) return true;
+  return false;
+}
+
+bool model_has_open_species(const Model *model) {
+  for (int a = 0; a < model->count; a++)
+    if (model_is_open(model, a)) return true;
+  return false;
+}
+
+bool model_conserves_mass(const Model *model, int species) {
+  return model->species[species].source == EXPR_ZERO && !model_is_open(model, species);
+}
+
+const char *model_extension(const Model *model) {
+  return model_has_open_species(model)          ? "open walls"
+         : model->field_count                   ? "fields"
+         : model->total_count                   ? "integrals in formulas"
+         : model_has_mobility_factor(model)     ? "a mobility that varies or is a tensor"
+         : model_has_varying_confinement(model) ? "a V that varies in time"
+         : model_has_velocity(model)            ? "plain transport"
+                                                : NULL;
+}
+
+int model_list_forcings(const Model *model, Expr formulas[MOST_FORCINGS]) {
+  int count = 0;
+  for (int a = 0; a < model->count; a++) {
+    const Species *const species = &model->species[a];
+    formulas[count++] = species->source;
+    formulas[count++] = species->varying_confinement;
+    for (int i = 0; i < model->dimension; i++) {
+      formulas[count++] = species->drift[i];
+      formulas[count++] = species->velocity[i];
+      for (int j = 0; j <= i; j++) formulas[count++] = species->mobility_factor[i][j];
+    }
   }
+  for (int n = 0; n < model->field_count; n++) formulas[count++] = model->fields[n].reaction;
+  for (int a = 0; a < model_components(model); a++)
+    for (int side = 0; side < MAX_SIDES; side++) formulas[count++] = model->walls[a][side].formula;
+  for (int n = 0; n < model->total_count; n++)
+    if (model->totals[n].integral != NO_INTEGRAL)
+      formulas[count++] = model->integrals[model->totals[n].integral].integrand;
+  return count;
+}
+
+bool model_depends_on_time(const Model *model) {
+  Expr formulas[MOST_FORCINGS];
+  for (int n = model_list_forcings(model, formulas) - 1; n >= 0; n--)
+    if (expr_uses(model->pool, formulas[n], USES_TIME)) return true;
   return false;
 }
 
@@ -75,12 +157,12 @@ Expr model_diffusivity(const Model *model, int species) {
   return model_guard(model, sum, VACUUM_FLOOR);
 }
 
-OptionName model_option(const Model *model, int species, const char *name) {
+OptionName model_option(const Model *model, int a, const char *name) {
   OptionName option;
-  if (model->count == 1)
+  if (model->count == 1 && a == 0)
     snprintf(option.text, sizeof option.text, "-%s", name);
   else
-    snprintf(option.text, sizeof option.text, "-%s_%s", model->species[species].name, name);
+    snprintf(option.text, sizeof option.text, "-%s_%s", model_name(model, a), name);
   return option;
 }
 

@@ -23,13 +23,12 @@ typedef struct {
   int own;
   Expr p, q; /* the own density, unguarded */
   Densities first, second, mean;
+  Expr factor, travel;
 } Pair;
 
-/* Each replacement holds no other species, so the order does not matter. */
 static Expr at(const Pair *pair, Expr formula, const Densities *densities) {
-  for (int b = 0; b < pair->vacuum->model->count; b++)
-    formula = expr_substitute(pair->pool, formula, VAR_DENSITY + b, densities->of[b]);
-  return formula;
+  return expr_substitute_all(pair->pool, formula, VAR_DENSITY, pair->vacuum->model->count,
+                             densities->of);
 }
 
 static Expr with_own(const Pair *pair, Expr formula, Densities others, Expr own) {
@@ -50,17 +49,42 @@ static Expr room_above(const Pair *pair, Expr rho) {
   return expr_shift(pair->pool, expr_scale(pair->pool, -1, rho), pair->vacuum->model->upper_bound);
 }
 
+/* The room that is left at one node, 0 or 1, unguarded. */
+static Expr room_at(const Pair *pair, int node) {
+  Densities densities;
+  for (int b = 0; b < pair->vacuum->model->count; b++)
+    densities.of[b] = expr_variable(pair->pool, (node ? VAR_NEIGHBOUR : VAR_DENSITY) + b);
+  return at(pair, room_above(pair, vacuum_filling(pair->vacuum, pair->own)), &densities);
+}
+
+/* The most that a node may hold, if the other one has this much room. */
+static Expr most_beside(const Pair *pair, Expr room) {
+  return expr_binary(pair->pool, OP_AT_MOST,
+                     room_above(pair, expr_scale(pair->pool, LEAST_SHARE, room)),
+                     expr_constant(pair->pool, vacuum_ceiling(pair->vacuum)));
+}
+
+static void hold_sum(const Pair *pair, Densities *node) {
+  Pool *const pool = pair->pool;
+  const Expr most =
+      most_beside(pair, expr_binary(pool, OP_MAX, room_at(pair, 0), room_at(pair, 1)));
+  const Expr sum = at(pair, vacuum_filling(pair->vacuum, pair->own), node);
+  const Expr share = expr_binary(pool, OP_AT_MOST, expr_divide(pool, most, sum), EXPR_ONE);
+  for (int b = 0; b < pair->vacuum->model->count; b++)
+    node->of[b] = expr_multiply(pool, node->of[b], share);
+}
+
 static Pair pair_create(const Vacuum *vacuum, int own) {
   const Model *const model = vacuum->model;
   Pool *const pool = model->pool;
-  Pair pair = {vacuum,
-               pool,
-               own,
-               expr_variable(pool, VAR_DENSITY + own),
-               expr_variable(pool, VAR_NEIGHBOUR + own),
-               {{0}},
-               {{0}},
-               {{0}}};
+  Pair pair = {.vacuum = vacuum,
+               .pool = pool,
+               .own = own,
+               .p = expr_variable(pool, VAR_DENSITY + own),
+               .q = expr_variable(pool, VAR_NEIGHBOUR + own),
+               .factor =
+                   model_has_mobility_factor(model) ? expr_variable(pool, VAR_FACTOR) : EXPR_ONE,
+               .travel = model_has_velocity(model) ? expr_variable(pool, VAR_TRAVEL) : EXPR_ZERO};
   for (int b = 0; b < model->count; b++) {
     const Expr p = expr_variable(pool, VAR_DENSITY + b), q = expr_variable(pool, VAR_NEIGHBOUR + b);
     Expr least = expr_constant(pool, vacuum->species[b].floor);
@@ -68,18 +92,20 @@ static Pair pair_create(const Vacuum *vacuum, int own) {
       least = expr_binary(pool, OP_AT_LEAST,
                           expr_scale(pool, LEAST_SHARE, expr_binary(pool, OP_MAX, p, q)), least);
     Expr first = expr_binary(pool, OP_MAX, p, least), second = expr_binary(pool, OP_MAX, q, least);
-    if (isfinite(model->upper_bound)) {
-      const Expr room = room_above(&pair, expr_binary(pool, OP_MIN, p, q));
-      const Expr most =
-          expr_binary(pool, OP_AT_MOST, room_above(&pair, expr_scale(pool, LEAST_SHARE, room)),
-                      expr_constant(pool, vacuum_ceiling(vacuum)));
+    if (isfinite(model->upper_bound) && !model->bounds_sum) {
+      const Expr most = most_beside(&pair, room_above(&pair, expr_binary(pool, OP_MIN, p, q)));
       first = expr_binary(pool, OP_MIN, first, most);
       second = expr_binary(pool, OP_MIN, second, most);
     }
     pair.first.of[b] = first;
     pair.second.of[b] = second;
-    pair.mean.of[b] = expr_scale(pool, 0.5, expr_add(pool, first, second));
   }
+  if (model->bounds_sum) {
+    hold_sum(&pair, &pair.first);
+    hold_sum(&pair, &pair.second);
+  }
+  for (int b = 0; b < model->count; b++)
+    pair.mean.of[b] = expr_scale(pool, 0.5, expr_add(pool, pair.first.of[b], pair.second.of[b]));
   return pair;
 }
 
@@ -118,13 +144,14 @@ static Expr fitted_flux(Pool *pool, Expr theta, Expr w, Expr p, Expr q) {
 /* The part theta L(rho) of H' is treated as diffusion and the rest as a potential, where L is
  * log(rho), or log(rho / (B - rho)) if H' is infinite at the bound B. Any theta >= 0 gives the flux
  * the sign of the rise of xi. Taking theta = H'' / L' at the smaller density makes it accurate to
- * second order, and leaves a rest that is finite in vacuum. */
+ * second order, and leaves a rest that is finite in vacuum. Plain transport joins the potential. */
 static Expr scharfetter_gummel(const Pair *pair) {
   Pool *const pool = pair->pool;
   const Model *const model = pair->vacuum->model;
   const Species *const species = &model->species[pair->own];
   const bool excludes = pair->vacuum->species[pair->own].singular_when_full;
-  const Expr rho = pair->p, room = excludes ? room_above(pair, rho) : EXPR_ONE;
+  const Expr rho = pair->p,
+             room = excludes ? room_above(pair, vacuum_filling(pair->vacuum, pair->own)) : EXPR_ONE;
   const Expr first = pair->first.of[pair->own], second = pair->second.of[pair->own];
   Expr theta = temperature(pair);
   Expr rest;
@@ -133,7 +160,9 @@ static Expr scharfetter_gummel(const Pair *pair) {
                                          EXPR_ONE));
   } else {
     if (excludes)
-      theta = expr_scale(pool, 1 / model->upper_bound, expr_multiply(pool, theta, room));
+      theta = expr_divide(pool, expr_multiply(pool, theta, room),
+                          model->bounds_sum ? expr_add(pool, room, rho)
+                                            : expr_constant(pool, model->upper_bound));
     theta = at_least(
         pool, with_own(pair, theta, pair->mean, expr_binary(pool, OP_MIN, first, second)), 0);
     const Expr odds = expr_divide(pool, rho, room);
@@ -143,9 +172,13 @@ static Expr scharfetter_gummel(const Pair *pair) {
                          expr_multiply(pool, theta, expr_unary(pool, OP_LOG, ratio)));
   }
   const Expr w = expr_add(pool, expr_variable(pool, VAR_RISE), rest);
-  const Expr p = excludes ? expr_multiply(pool, pair->p, room_above(pair, pair->q)) : pair->p;
-  const Expr q = excludes ? expr_multiply(pool, pair->q, room_above(pair, pair->p)) : pair->q;
-  return expr_multiply(pool, mobility_per_particle(pair, room), fitted_flux(pool, theta, w, p, q));
+  const Expr p = excludes ? expr_multiply(pool, pair->p, room_at(pair, 1)) : pair->p;
+  const Expr q = excludes ? expr_multiply(pool, pair->q, room_at(pair, 0)) : pair->q;
+  const Expr mobility = expr_multiply(pool, pair->factor, mobility_per_particle(pair, room));
+  if (pair->travel == EXPR_ZERO)
+    return expr_multiply(pool, mobility, fitted_flux(pool, theta, w, p, q));
+  return fitted_flux(pool, expr_multiply(pool, mobility, theta),
+                     expr_subtract(pool, expr_multiply(pool, mobility, w), pair->travel), p, q);
 }
 
 /* Where H' is finite in vacuum there is no logarithm to fit. The density on the edge then moves
@@ -214,27 +247,38 @@ static Expr kirchhoff(const Pair *pair) {
 /* Throttles the flow into a node that has less than half the mean room left. */
 static Expr keep_below_bound(const Pair *pair, Expr flux) {
   Pool *const pool = pair->pool;
-  const Expr receiver =
-      expr_select(pool, expr_binary(pool, OP_LESS, EXPR_ZERO, flux), pair->p, pair->q);
-  const Expr share = expr_divide(pool, expr_scale(pool, 2, room_above(pair, receiver)),
-                                 room_above(pair, pair->mean.of[pair->own]));
+  const Expr receiving = expr_select(pool, expr_binary(pool, OP_LESS, EXPR_ZERO, flux),
+                                     room_at(pair, 0), room_at(pair, 1));
+  const Expr mean =
+      at(pair, room_above(pair, vacuum_filling(pair->vacuum, pair->own)), &pair->mean);
+  const Expr share = expr_divide(pool, expr_scale(pool, 2, receiving), mean);
   return expr_multiply(pool, flux, expr_binary(pool, OP_AT_MOST, share, EXPR_ONE));
 }
 
 Expr two_point_flux(const Vacuum *vacuum, int species) {
   const VacuumSpecies *const limits = &vacuum->species[species];
-  const Pair pair = pair_create(vacuum, species);
-  const Expr flux = limits->beyond_logarithm ? kirchhoff(&pair)
-                    : limits->is_degenerate && !limits->singular_when_full
-                        ? blended_upwind(&pair)
-                        : scharfetter_gummel(&pair);
-  const bool excludes = limits->singular_when_full && !limits->beyond_logarithm;
-  return isfinite(vacuum->model->upper_bound) && !excludes ? keep_below_bound(&pair, flux) : flux;
+  const bool is_bounded = isfinite(vacuum->model->upper_bound);
+  const bool is_fitted =
+      !limits->beyond_logarithm && (!limits->is_degenerate || limits->singular_when_full);
+  Pair pair = pair_create(vacuum, species);
+  Pool *const pool = pair.pool;
+  if (is_fitted && !is_bounded) return scharfetter_gummel(&pair);
+  const Expr carried =
+      fitted_flux(pool, EXPR_ZERO, expr_scale(pool, -1, pair.travel), pair.p, pair.q);
+  pair.travel = EXPR_ZERO;
+  const Expr flux = is_fitted ? scharfetter_gummel(&pair)
+                              : expr_multiply(pool, pair.factor,
+                                              limits->beyond_logarithm ? kirchhoff(&pair)
+                                                                       : blended_upwind(&pair));
+  const bool excludes = limits->singular_when_full && is_fitted;
+  return expr_add(pool, is_bounded && !excludes ? keep_below_bound(&pair, flux) : flux, carried);
 }
 
 Expr two_point_dissipation(const Vacuum *vacuum, int species) {
   const Pair pair = pair_create(vacuum, species);
   const Expr rise = expr_add(pair.pool, expr_variable(pair.pool, VAR_RISE),
                              rise_of(&pair, vacuum->model->species[species].internal_potential));
-  return expr_multiply(pair.pool, two_point_flux(vacuum, species), rise);
+  const Expr flux =
+      expr_substitute(pair.pool, two_point_flux(vacuum, species), VAR_TRAVEL, EXPR_ZERO);
+  return expr_multiply(pair.pool, flux, rise);
 }

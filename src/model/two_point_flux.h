@@ -9,9 +9,11 @@
 #pragma once
 #include "model/vacuum.h"
 
-enum { VAR_RISE = VAR_X };
+/* If the model has them, the flux also depends on the factor on the mobility along the edge, and on
+ * the velocity of plain transport times the distance. */
+enum { VAR_RISE = VAR_X, VAR_FACTOR = VAR_Y, VAR_TRAVEL = VAR_Z };
 
 Expr two_point_flux(const Vacuum *vacuum, int species);
 
-/* The flux times the rise of xi. */
+/* The flux, without plain transport, times the rise of xi. */
 Expr two_point_dissipation(const Vacuum *vacuum, int species);

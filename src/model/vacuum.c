@@ -21,11 +21,15 @@ static const double SINK_CUT_OFF = 1e-9;
  * orders apart. A logarithm does not, and any power of practical interest does. */
 static const double UNBOUNDED_GROWTH = 4;
 
-/* The formula with species `a` at `density`, and the others at half their initial peaks. */
+static double usual_density(const Model *model, int b) {
+  return model->species[b].scale / (2 * model->count);
+}
+
+/* The formula with species `a` at `density`, and the others at a part of their initial peaks. */
 static double value_at(const Model *model, Expr formula, int a, double density) {
   double point[VAR_COUNT] = {0};
   for (int b = 0; b < model->count; b++)
-    point[VAR_DENSITY + b] = b == a ? density : model->species[b].scale / (2 * model->count);
+    point[VAR_DENSITY + b] = b == a ? density : usual_density(model, b);
   Program *const program = program_create(model->pool, 1, &formula);
   const double value = program_value(program, point);
   program_destroy(program);
@@ -73,7 +77,9 @@ static void analyse_coefficients(const Model *model, int a, VacuumSpecies *resul
       !is_unbounded(model, expr_divide(pool, species->mobility, rho), a))
     for (int n = LENGTH(FLOORS) - 1; n >= 0 && is_representable(model, a, FLOORS[n]); n--)
       result->floor = fmin(result->floor, FLOORS[n]);
-  const double bound = model->upper_bound;
+  double bound = model->upper_bound;
+  for (int b = 0; model->bounds_sum && b < model->count; b++)
+    if (b != a) bound -= usual_density(model, b);
   result->singular_when_full =
       isfinite(bound) &&
       value_at(model, curvature, a, bound * (1 - CUT_OFF)) >
@@ -98,6 +104,8 @@ static void sample_source(const Model *model, int a, const Box *domain, const do
   Program *const program = program_create(model->pool, 1, &model->species[a].source);
   for (int b = 0; b < model->count; b++)
     program_set_uniform(program, VAR_DENSITY + b, b == a ? density : model->species[b].scale / 2);
+  for (int b = model->count; b < model_variables(model); b++)
+    program_set_uniform(program, VAR_DENSITY + b, 1);
   program_run(program, SOURCE_SAMPLES, variables, &values);
   program_destroy(program);
 }
@@ -163,17 +171,35 @@ Vacuum vacuum_analyse(const Model *model, const Box *domain, const double times[
 }
 
 double vacuum_ceiling(const Vacuum *vacuum) {
-  return vacuum->model->upper_bound * (1 - 1e-15);
+  const Model *const model = vacuum->model;
+  return model->upper_bound * (1 - 1e-15 * (model->bounds_sum ? model->count : 1));
+}
+
+Expr vacuum_filling(const Vacuum *vacuum, int species) {
+  const Model *const model = vacuum->model;
+  Expr sum = EXPR_ZERO;
+  for (int b = 0; b < model->count; b++)
+    if (b == species || model->bounds_sum)
+      sum = expr_add(model->pool, sum, expr_variable(model->pool, VAR_DENSITY + b));
+  return sum;
 }
 
 Expr vacuum_guard(const Vacuum *vacuum, Expr formula) {
-  Pool *const pool = vacuum->model->pool;
-  for (int a = 0; a < vacuum->model->count; a++) {
-    Expr held = expr_binary(pool, OP_AT_LEAST, expr_variable(pool, VAR_DENSITY + a),
-                            expr_constant(pool, vacuum->species[a].floor));
-    if (isfinite(vacuum_ceiling(vacuum)))
-      held = expr_binary(pool, OP_AT_MOST, held, expr_constant(pool, vacuum_ceiling(vacuum)));
-    formula = expr_substitute(pool, formula, VAR_DENSITY + a, held);
+  const Model *const model = vacuum->model;
+  Pool *const pool = model->pool;
+  const double ceiling = vacuum_ceiling(vacuum);
+  Expr held[MAX_SPECIES], sum = EXPR_ZERO;
+  for (int a = 0; a < model->count; a++) {
+    held[a] = expr_binary(pool, OP_AT_LEAST, expr_variable(pool, VAR_DENSITY + a),
+                          expr_constant(pool, vacuum->species[a].floor));
+    if (isfinite(ceiling))
+      held[a] = expr_binary(pool, OP_AT_MOST, held[a], expr_constant(pool, ceiling));
+    if (model->bounds_sum) sum = expr_add(pool, sum, held[a]);
   }
-  return formula;
+  for (int a = 0; model->bounds_sum && a < model->count; a++)
+    held[a] =
+        expr_multiply(pool, held[a],
+                      expr_binary(pool, OP_AT_MOST,
+                                  expr_divide(pool, expr_constant(pool, ceiling), sum), EXPR_ONE));
+  return expr_substitute_all(pool, formula, VAR_DENSITY, model->count, held);
 }

@@ -27,8 +27,12 @@ typedef struct {
 /* The model must have been analysed. Its sources are sampled in `domain` between the two times. */
 Vacuum vacuum_analyse(const Model *model, const Box *domain, const double times[2]);
 
-/* `formula` with each density held between its floor and the upper bound. */
+/* `formula` with each density held between its floor and the upper bound. Under a bound on the sum,
+ * all shrink in proportion. */
 Expr vacuum_guard(const Vacuum *vacuum, Expr formula);
+
+/* What counts towards the upper bound: the density of the species, or the sum of all. */
+Expr vacuum_filling(const Vacuum *vacuum, int species);
 
 /* The largest density at which formulas are evaluated: a few roundings below the upper bound. */
 double vacuum_ceiling(const Vacuum *vacuum);

@@ -3,26 +3,14 @@
 #include "base/memory.h"
 #include "options/settings.h"
 
-#include <ctype.h>
-#include <strings.h>
-
 static const char *constant_name(const Option *option) {
   return option->info == option_info("param_") ? option->key + strlen("param_") : NULL;
-}
-
-static bool mentions(const char *text, const char *name) {
-  const size_t length = strlen(name);
-  for (const char *at = text; (at = strcasestr(at, name)); at++) {
-    const bool starts = at == text || !(isalnum((unsigned char)at[-1]) || at[-1] == '_');
-    if (starts && !(isalnum((unsigned char)at[length]) || at[length] == '_')) return true;
-  }
-  return false;
 }
 
 static void warn_if_unused(const Reader *reader, const Option *option, const char *name,
                            Text *warnings) {
   EACH_OPTION (other, reader->given)
-    if (other->value && !table_name(other) && mentions(other->value, name)) return;
+    if (other->value && !table_name(other) && formula_mentions(other->value, name, true)) return;
   text_append(warnings, "%s-%s is used in no formula.\n", origin_prefix(option->origin).text,
               option->key);
 }

@@ -1,93 +1,9 @@
 /* The options that hold the equation and its initial data. */
 #include "base/memory.h"
-#include "formula/coverage.h"
 #include "formula/transform.h"
-#include "options/settings.h"
-
-#include <strings.h>
-
-enum { SPACE = 1, TIME = 2, DENSITIES = 4, NO_SPECIES = -1 };
-
-typedef struct {
-  Reader *reader;
-  Settings *settings;
-  Model *model;
-} EquationReader;
-
-/* A kernel is needed at the distances between points, and the initial data at the start alone. */
-static void check_tables(const EquationReader *equation, const Option *option, Expr formula) {
-  const Settings *const settings = equation->settings;
-  double lower[VAR_DENSITY] = {0}, upper[VAR_DENSITY] = {0};
-  const bool is_kernel = option->info == option_info("interaction");
-  for (int a = 0; a < settings->mesh.dimension; a++) {
-    const AxisSettings *const axis = &settings->mesh.axis[a];
-    const double reach =
-        settings->mesh.radial
-            ? 2 * axis->upper
-            : (axis->upper - axis->lower) / (settings->convolution.nearest_image[a] ? 2 : 1);
-    lower[VAR_X + a] = is_kernel ? -reach : axis->lower;
-    upper[VAR_X + a] = is_kernel ? reach : axis->upper;
-  }
-  lower[VAR_TIME] = settings->time.start;
-  upper[VAR_TIME] = option->info->flags & SETS_START ? settings->time.start : settings->time.end;
-  const bool is_ignored =
-      (option->info->flags & SETS_START) && options_find(equation->reader->given, "restart");
-  Message why;
-  if (!is_ignored && !tables_cover(equation->model->pool, formula, lower, upper, &why))
-    refuse_option(
-        equation->reader, option,
-        "cannot be evaluated: %s. Extend the table, or say what holds beyond it with c ? a : b.",
-        why.text);
-}
-
-/* A radial kernel is a function of the distance, whether that is written r or x. */
-static void bind_position(const Model *model, bool is_kernel, Scope *scope) {
-  Pool *const pool = model->pool;
-  Expr squared = EXPR_ZERO;
-  for (int a = 0; a < model->dimension; a++)
-    squared = expr_add(pool, squared, expr_power(pool, expr_variable(pool, VAR_X + a), 2));
-  const Expr r = model->dimension == 1 ? expr_unary(pool, OP_ABS, expr_variable(pool, VAR_X))
-                                       : expr_unary(pool, OP_SQRT, squared);
-  scope_bind(scope, "r", r, false);
-  for (int a = model->dimension - 1; a >= 0; a--)
-    scope_bind(scope, (char[]){AXIS_NAMES[a], 0},
-               model->radial && is_kernel ? r : expr_variable(pool, VAR_X + a), false);
-}
-
-/* In the formulas of one species, rho is its own density. */
-static Expr read_in(const EquationReader *equation, Option *option, unsigned variables, int own) {
-  Reader *const reader = equation->reader;
-  const Model *const model = equation->model;
-  Pool *const pool = model->pool;
-  Scope scope = reader->constants;
-  scope.bindings = allocate(scope.binding_count, sizeof(Binding));
-  for (int n = 0; n < scope.binding_count; n++) scope.bindings[n] = reader->constants.bindings[n];
-  if (variables & SPACE)
-    bind_position(model, option && option->info == option_info("interaction"), &scope);
-  if (variables & TIME) scope_bind(&scope, "t", expr_variable(pool, VAR_TIME), false);
-  if ((variables & DENSITIES) && own != NO_SPECIES)
-    scope_bind(&scope, "rho", expr_variable(pool, VAR_DENSITY + own), false);
-  for (int a = 0; (variables & DENSITIES) && equation->settings->is_system && a < model->count; a++)
-    scope_bind(&scope, model->species[a].name, expr_variable(pool, VAR_DENSITY + a), false);
-  const Expr formula = as_formula(reader, option, &scope);
-  free(scope.bindings);
-  if (option && reader_ok(reader)) check_tables(equation, option, formula);
-  return formula;
-}
-
-/* Names of species become datasets, variables and prefixes of keys. */
-static bool is_free_for_species(const EquationReader *equation, const char *name) {
-  static const char *const taken[] = {"rho",      "xi",       "param",  "weight_x",
-                                      "weight_y", "weight_z", "restart"};
-  for (int n = 0; n < LENGTH(taken); n++)
-    if (!strcasecmp(name, taken[n])) return false;
-  for (int a = 0; a < equation->model->count; a++)
-    if (!strcasecmp(name, equation->model->species[a].name)) return false;
-  const Scope *const constants = &equation->reader->constants;
-  for (int n = 0; n < constants->binding_count; n++)
-    if (!strcmp(name, constants->bindings[n].name)) return false;
-  return formula_name_is_free(name) && name[0] != '_' && !starts_with(name, "xi_");
-}
+#include "model/energy.h"
+#include "model/terms.h"
+#include "options/scope.h"
 
 static void read_species_names(const EquationReader *equation) {
   Model *const model = equation->model;
@@ -99,7 +15,7 @@ static void read_species_names(const EquationReader *equation) {
     if (!*name) continue;
     if (model->count == MAX_SPECIES)
       refuse_option(equation->reader, option, "may name at most %d species.", MAX_SPECIES);
-    else if (!is_free_for_species(equation, name))
+    else if (!is_free_for_component(equation, name))
       refuse_option(
           equation->reader, option,
           "cannot name a species '%.100s': the name is taken, or is not a letter followed "
@@ -116,50 +32,72 @@ static void read_species_names(const EquationReader *equation) {
   snprintf(model->species[model->count++].name, MAX_NAME + 1, "rho");
 }
 
+/* A species without a potential of its own has the derivative of H. */
 static void read_energy(const EquationReader *equation) {
   Reader *const reader = equation->reader;
   Model *const model = equation->model;
-  const int own = model->count == 1 ? 0 : NO_SPECIES;
-  Option *const potential = take_option(reader, "internal_potential");
-  const bool has_potential = potential != NULL;
-  if (potential && model->count > 1)
-    refuse_option(reader, potential, "cannot serve a system. Give one -internal_energy H(a, b).");
-  model->species[0].internal_potential = read_in(equation, potential, DENSITIES, own);
-  Option *const energy = take_option_or(reader, "internal_energy", has_potential ? NULL : "0");
-  model->internal_energy_given = energy != NULL;
-  model->internal_energy = read_in(equation, energy, DENSITIES, own);
-  for (int a = 0; !has_potential && a < model->count; a++)
-    model->species[a].internal_potential =
-        expr_derivative(model->pool, model->internal_energy, VAR_DENSITY + a);
+  bool has_potential[MAX_SPECIES], all_have = true, any_has = false;
+  for (int a = 0; a < model->count; a++) {
+    const bool is_lone =
+        model->count == 1 &&
+        !options_find(reader->given, own_key(equation, a, "internal_potential").text);
+    Option *const potential = is_lone ? take_option(reader, "internal_potential")
+                                      : take_own(equation, a, "internal_potential");
+    has_potential[a] = potential != NULL;
+    all_have &= has_potential[a];
+    any_has |= has_potential[a];
+    model->species[a].internal_potential = read_in(equation, potential, DENSITIES, a);
+  }
+  Option *const energy = take_option_or(reader, "internal_energy", all_have ? NULL : "0");
+  if (energy && all_have && model->count > 1)
+    refuse_option(reader, energy,
+                  "has no effect, because each species has an -internal_potential. Give one or "
+                  "the other.");
+  model->internal_energy_given = energy != NULL && !(any_has && model->count > 1);
+  model->internal_energy = read_in(equation, energy, DENSITIES, NO_SPECIES);
+  for (int a = 0; a < model->count; a++)
+    if (!has_potential[a])
+      model->species[a].internal_potential =
+          expr_derivative(model->pool, model->internal_energy, VAR_DENSITY + a);
 }
 
-typedef struct {
-  char text[4 * MAX_NAME];
-} Key;
-
-static Key own_key(const EquationReader *equation, int a, const char *key) {
-  Key own;
-  if (!equation->settings->is_system)
-    snprintf(own.text, sizeof own.text, "%s", key);
-  else
-    snprintf(own.text, sizeof own.text, "%s_%s", equation->model->species[a].name, key);
-  return own;
+/* The options KEY_x, KEY_y and KEY_z. */
+static void read_vector(const EquationReader *equation, int a, const char *key,
+                        Expr vector[MAX_AXES]) {
+  for (int axis = 0; axis < MAX_AXES; axis++) {
+    Key component;
+    snprintf(component.text, sizeof component.text, "%s_%c", key, AXIS_NAMES[axis]);
+    Option *const option = take_own(equation, a, component.text);
+    vector[axis] = read_in(equation, option, SPACE | TIME | COUPLED, a);
+    if (axis >= equation->model->dimension && vector[axis] != EXPR_ZERO)
+      refuse_option(equation->reader, option, "needs a %dD -domain. Use -%s_x.", axis + 1, key);
+  }
 }
 
-static Option *take_own(const EquationReader *equation, int a, const char *key) {
-  return take_own_option(equation->reader, own_key(equation, a, key).text, key);
-}
-
-static Expr read_own(const EquationReader *equation, int a, const char *key, unsigned variables) {
-  return read_in(equation, take_own(equation, a, key), variables, a);
+/* -mobility serves the axes that have no option of their own. */
+static void read_mobility(const EquationReader *equation, int a) {
+  static const char *const keys[MAX_AXES][MAX_AXES] = {
+      {"mobility_x"}, {"mobility_xy", "mobility_y"}, {"mobility_xz", "mobility_yz", "mobility_z"}};
+  const Expr isotropic = read_own(equation, a, "mobility", ANYTHING);
+  Expr tensor[MAX_AXES][MAX_AXES];
+  for (int i = 0; i < MAX_AXES; i++)
+    for (int j = 0; j <= i; j++) {
+      Option *const option = take_own(equation, a, keys[i][j]);
+      tensor[i][j] = tensor[j][i] =
+          i == j && !option ? isotropic : read_in(equation, option, ANYTHING, a);
+      if (option && i >= equation->model->dimension && tensor[i][j] != EXPR_ZERO)
+        refuse_option(equation->reader, option, "needs a %dD -domain. Leave it out.", i + 1);
+    }
+  model_set_mobility(equation->model, a, (const Expr(*)[MAX_AXES])tensor);
 }
 
 static void read_terms(const EquationReader *equation, int a) {
   Reader *const reader = equation->reader;
   Model *const model = equation->model;
   Species *const species = &model->species[a];
-  species->mobility = read_own(equation, a, "mobility", DENSITIES);
-  species->confinement = read_own(equation, a, "confinement", SPACE);
+  Expr velocity[MAX_AXES];
+  read_mobility(equation, a);
+  model_set_confinement(model, a, read_own(equation, a, "confinement", SPACE | TIME | COUPLED));
   for (int b = 0; b < model->count; b++) {
     char key[2 * MAX_NAME] = "interaction";
     if (equation->settings->is_system)
@@ -167,14 +105,10 @@ static void read_terms(const EquationReader *equation, int a) {
     Option *const option = take_own_option(reader, own_key(equation, a, key).text, "interaction");
     species->interaction[b] = read_in(equation, option, SPACE, a);
   }
-  species->source = read_own(equation, a, "source", SPACE | TIME | DENSITIES);
-  for (int axis = 0; axis < MAX_AXES; axis++) {
-    static const char *const keys[MAX_AXES] = {"drift_x", "drift_y", "drift_z"};
-    Option *const drift = take_own(equation, a, keys[axis]);
-    species->drift[axis] = read_in(equation, drift, SPACE | TIME, a);
-    if (axis >= model->dimension && species->drift[axis] != EXPR_ZERO)
-      refuse_option(reader, drift, "needs a %dD -domain. Use -drift_x.", axis + 1);
-  }
+  species->source = read_own(equation, a, "source", ANYTHING);
+  read_vector(equation, a, "drift", species->drift);
+  read_vector(equation, a, "velocity", velocity);
+  model_set_velocity(model, a, velocity);
   Option *option = take_own(equation, a, "flux_g");
   if (option) species->flux = FLUX_GIVEN;
   species->flux_g = read_in(equation, option, DENSITIES, a);
@@ -211,10 +145,17 @@ static void read_initial(const EquationReader *equation, int a) {
 
 void read_equation(Reader *reader, Settings *settings) {
   Model *const model = &settings->model;
-  const EquationReader equation = {reader, settings, model};
+  EquationReader equation = {reader, settings, model, {0}};
   *model = (Model){
       .pool = reader->pool, .dimension = settings->mesh.dimension, .radial = settings->mesh.radial};
+  for (int side = 0; side < 2 * model->dimension; side++) {
+    const AxisSettings *const axis = &settings->mesh.axis[side / 2];
+    const bool is_origin = model->radial && side == 0 && axis->lower == 0;
+    if (!axis->periodic && !is_origin) model->sides |= 1U << side;
+  }
   read_species_names(&equation);
+  read_field_names(&equation);
+  read_integrals(&equation);
   read_energy(&equation);
   Option *const bound = take_option(reader, "upper_bound");
   model->upper_bound = bound ? as_positive(reader, bound) : INFINITY;
@@ -222,6 +163,11 @@ void read_equation(Reader *reader, Settings *settings) {
     refuse_option(reader, bound, "needs the limiter. Leave out -limiter none.");
   for (int a = 0; a < model->count; a++) {
     read_terms(&equation, a);
+    read_walls(&equation, a);
     read_initial(&equation, a);
   }
+  for (int a = model->count; a < model_components(model); a++) read_field(&equation, a);
+  free(equation.totals.bindings);
+  model_complete_walls(model);
+  model_check_energy(model);
 }

@@ -69,28 +69,29 @@ void options_write(const OptionList *options, Text *text) {
 /* The names that the user defines, which have to be known before words are grouped: in
  * "-confinement x -a" the last word is a constant if there is a -param_a. */
 typedef struct {
-  char *species_text;
-  const char *species[MAX_SPECIES];
+  char *species_text, *fields_text;
+  const char *species[MAX_SPECIES], *fields[MAX_SPECIES];
   SpeciesNames names;
   const char *parameters[MAX_OPTIONS];
   int parameter_count;
 } Vocabulary;
 
-static void find_species(const Words *words, Vocabulary *vocabulary) {
+/* Returns the text into which the names of the list point. */
+static char *find_names(const Words *words, const char *key, const char *names[], int *count) {
   int start = -1;
   for (int n = 0; n < words->count; n++) {
     const Word *const word = &words->items[n];
     const bool is_outranked = start >= 0 && !words->items[start].origin.file && word->origin.file;
-    if (word->key && !strcasecmp(word->key, "species") && !is_outranked) start = n;
+    if (word->key && !strcasecmp(word->key, key) && !is_outranked) start = n;
   }
   Text list = {0};
   for (int n = start + 1; start >= 0 && n < words->count && !words->items[n].key; n++)
     text_append(&list, "%s ", words->items[n].text);
-  char *rest = vocabulary->species_text = plain_copy(text_string(&list));
+  char *const text = plain_copy(text_string(&list)), *rest = text;
   text_destroy(&list);
-  vocabulary->names.names = vocabulary->species;
-  for (const char *name; vocabulary->names.count < MAX_SPECIES && (name = strsep(&rest, " ,\"'"));)
-    if (*name) vocabulary->species[vocabulary->names.count++] = name;
+  for (const char *name; *count < MAX_SPECIES && (name = strsep(&rest, " ,\"'"));)
+    if (*name) names[(*count)++] = name;
+  return text;
 }
 
 static bool is_formula_name(const Vocabulary *vocabulary, const char *name) {
@@ -99,7 +100,9 @@ static bool is_formula_name(const Vocabulary *vocabulary, const char *name) {
     if (!strcasecmp(vocabulary->parameters[n], name)) return true;
   for (int a = 0; a < vocabulary->names.count; a++)
     if (!strcmp(vocabulary->species[a], name)) return true;
-  return !strcmp(name, "rho") || !strcmp(name, "s");
+  for (int a = 0; a < vocabulary->names.field_count; a++)
+    if (!strcmp(vocabulary->fields[a], name)) return true;
+  return starts_with(name, "outflux_") || !strcmp(name, "rho") || !strcmp(name, "s");
 }
 
 static bool continues_value(const Vocabulary *vocabulary, const OptionInfo *info,
@@ -146,7 +149,8 @@ static bool keep(OptionList *options, const Option *option, Text *warnings, Mess
   Option *const earlier = (Option *)options_find(options, option->key);
   const bool is_same_source = earlier && earlier->origin.file == option->origin.file;
   /* M and m are two names to those who write both. */
-  const bool defines_name = option->info == option_info("param_") || table_name(option);
+  const bool defines_name = option->info == option_info("param_") ||
+                            option->info == option_info("integral_") || table_name(option);
   const bool is_other_name =
       is_same_source && defines_name && strcmp(earlier->key + 6, option->key + 6) != 0;
   if (!earlier || is_other_name) {
@@ -194,13 +198,19 @@ static bool group(const Words *words, const Vocabulary *vocabulary, int *at, Opt
 
 bool options_from_words(const Words *words, OptionList *options, Text *warnings, Message *why) {
   Vocabulary vocabulary = {0};
-  find_species(words, &vocabulary);
+  SpeciesNames *const names = &vocabulary.names;
+  *names = (SpeciesNames){.names = vocabulary.species, .field_names = vocabulary.fields};
+  vocabulary.species_text = find_names(words, "species", vocabulary.species, &names->count);
+  vocabulary.fields_text = find_names(words, "fields", vocabulary.fields, &names->field_count);
   for (int n = 0; n < words->count && vocabulary.parameter_count < MAX_OPTIONS; n++)
-    if (words->items[n].key && !strncasecmp(words->items[n].key, "param_", 6))
-      vocabulary.parameters[vocabulary.parameter_count++] = words->items[n].key + 6;
+    if (words->items[n].key &&
+        (!strncasecmp(words->items[n].key, "param_", strlen("param_")) ||
+         !strncasecmp(words->items[n].key, "integral_", strlen("integral_"))))
+      vocabulary.parameters[vocabulary.parameter_count++] = strchr(words->items[n].key, '_') + 1;
   bool ok = true;
   for (int at = 0; ok && at < words->count;)
     ok = group(words, &vocabulary, &at, options, warnings, why);
   free(vocabulary.species_text);
+  free(vocabulary.fields_text);
   return ok;
 }

@@ -21,8 +21,8 @@ typedef struct {
 /* The strings point into `resolved`. */
 typedef struct {
   Model model;
-  bool is_system; /* -species is given */
-  InitialSettings initial[MAX_SPECIES];
+  bool is_system;                       /* -species is given */
+  InitialSettings initial[MAX_SPECIES]; /* by component */
   MeshSettings mesh;
   ConvolutionSettings convolution;
   LimiterKind limiter;

@@ -2,6 +2,7 @@
 
 #include "base/limits.h"
 #include "base/memory.h"
+#include "model/model.h"
 
 #include <string.h>
 #include <strings.h>
@@ -14,19 +15,40 @@ enum {
 
 static const OptionInfo OPTIONS[] = {
     {.help = "Equation"},
-    {"mobility", "f(rho)", "rho", OWN_TERM, "the mobility; 0 at rho = 0"},
+    {"mobility", "f(x,y,z,t,rho)", "rho", OWN_TERM, "the mobility; 0 at rho = 0"},
+    {"mobility_x", "f(x,y,z,t,rho)", NULL, OWN_TERM, "that along x alone, of a tensor"},
+    {"mobility_y", "f(x,y,z,t,rho)", NULL, OWN_TERM, "that along y"},
+    {"mobility_z", "f(x,y,z,t,rho)", NULL, OWN_TERM, "that along z"},
+    {"mobility_xy", "f(x,y,z,t,rho)", NULL, OWN_TERM, "the entry that couples x and y"},
+    {"mobility_xz", "f(x,y,z,t,rho)", NULL, OWN_TERM, "that for x and z"},
+    {"mobility_yz", "f(x,y,z,t,rho)", NULL, OWN_TERM, "that for y and z"},
     {"internal_energy", "H(rho)", NULL, SETS_PROBLEM, "the convex internal energy"},
-    {"internal_potential", "H'(rho)", NULL, SETS_PROBLEM, "its derivative; either is enough"},
-    {"confinement", "V(x,y,z)", "0", OWN_TERM, "the external potential"},
+    {"internal_potential", "H'(rho)", NULL, OWN_TERM, "its derivative; either is enough"},
+    {"confinement", "V(x,y,z,t)", "0", OWN_TERM, "the external potential"},
     {"interaction", "W(x,y,z)", "0", SETS_PROBLEM, "the even interaction kernel"},
     {"source", "F(x,y,z,t,rho)", "0", OWN_TERM, "the source or reaction"},
     {"drift_x", "b(x,y,z,t)", "0", OWN_TERM, "a velocity that need not be a gradient"},
     {"drift_y", "b(x,y,z,t)", "0", OWN_TERM, "its second component"},
     {"drift_z", "b(x,y,z,t)", "0", OWN_TERM, "its third component"},
-    {"upper_bound", "B", NULL, SETS_PROBLEM, "keep rho <= B; needs f(B) = 0"},
+    {"velocity_x", "v(x,y,z,t)", NULL, OWN_TERM, "plain transport, which f does not scale"},
+    {"velocity_y", "v(x,y,z,t)", NULL, OWN_TERM, "its second component"},
+    {"velocity_z", "v(x,y,z,t)", NULL, OWN_TERM, "its third component"},
+    {"upper_bound", "B", NULL, SETS_PROBLEM, "on rho or the species' sum, where f is 0"},
     {"species", "a,b", NULL, SETS_PROBLEM, "a system: -a_initial, -a_interaction_b, ..."},
     {"param_NAME", "VALUE", NULL, 0, "a constant for every formula"},
     {"table_NAME", "PATH", NULL, IS_PATH, "the function NAME of 1 to 3 arguments from data"},
+    {"integral_NAME", "g(x,y,z,t,rho)", NULL, SETS_PROBLEM, "reported, and a variable in formulas"},
+    {.help = "Walls: SIDE is left, right, bottom, top, back or front; without _SIDE, all of them"},
+    {"wall_value_SIDE", "rho(x,y,z,t)", NULL, OWN_TERM, "the value on that wall; 0 absorbs"},
+    {"wall_outflux_SIDE", "J(x,y,z,t,rho)", NULL, OWN_TERM, "the outward flux; -1 is an inflow"},
+    {.help = "Fields: tau c_t = div( D grad c ) - decay c + source, with -FIELD_wall_value, ..."},
+    {"fields", "c,d", NULL, SETS_PROBLEM, "their names, which formulas may use"},
+    {"FIELD_time_scale", "tau", "0", SETS_PROBLEM, "with 0 the field follows at once"},
+    {"FIELD_diffusion", "D(x,y,z)", "1", SETS_PROBLEM, "its diffusivity or permittivity"},
+    {"FIELD_decay", "k(x,y,z)", "0", SETS_PROBLEM, "its rate of decay"},
+    {"FIELD_source", "s(x,y,z,t,rho)", "0", SETS_PROBLEM, "its source"},
+    {"FIELD_initial", "c(x,y,z)", NULL, SETS_START, "needed if tau > 0"},
+    {"FIELD_initial_file", "PATH", NULL, SETS_START | IS_PATH, "the same from a snapshot"},
     {.help = "Initial data"},
     {"initial", "rho(x,y,z)", NULL, OWN_START, "the density at -t_start"},
     {"initial_file", "PATH", NULL, OWN_START | IS_PATH, "a snapshot, a profile, or cell averages"},
@@ -89,12 +111,40 @@ static bool has_prefix(const char *key, const char *prefix) {
   return !strncasecmp(key, prefix, strlen(prefix));
 }
 
-const OptionInfo *option_info(const char *key) {
-  if (has_prefix(key, "param_")) key = "param_NAME";
-  if (has_prefix(key, "table_")) key = "table_NAME";
+/* Whether the key is the stem alone, or the stem with a side. */
+static bool is_wall_key(const char *key, const char *stem) {
+  if (!has_prefix(key, stem)) return false;
+  const char *const rest = key + strlen(stem);
+  for (int side = 0; side < MAX_SIDES && *rest == '_'; side++)
+    if (!strcasecmp(rest + 1, SIDE_NAMES[side])) return true;
+  return !*rest;
+}
+
+static const OptionInfo *find_info(const char *key) {
   for (int n = 0; n < LENGTH(OPTIONS); n++)
     if (OPTIONS[n].key && !strcasecmp(OPTIONS[n].key, key)) return &OPTIONS[n];
   return NULL;
+}
+
+static const OptionInfo *wall_option_info(const char *key) {
+  return is_wall_key(key, "wall_value")     ? find_info("wall_value_SIDE")
+         : is_wall_key(key, "wall_outflux") ? find_info("wall_outflux_SIDE")
+                                            : NULL;
+}
+
+const OptionInfo *field_option_info(const char *key) {
+  char pattern[4 * MAX_NAME];
+  snprintf(pattern, sizeof pattern, "FIELD_%s", key);
+  return has_prefix(key, "wall_") ? wall_option_info(key) : find_info(pattern);
+}
+
+const OptionInfo *option_info(const char *key) {
+  if (has_prefix(key, "wall_")) return wall_option_info(key);
+  if (has_prefix(key, "FIELD_")) return NULL;
+  if (has_prefix(key, "integral_")) key = "integral_NAME";
+  if (has_prefix(key, "param_")) key = "param_NAME";
+  if (has_prefix(key, "table_")) key = "table_NAME";
+  return find_info(key);
 }
 
 const OptionInfo *option_info_for(const char *key, SpeciesNames species) {
@@ -107,6 +157,12 @@ const OptionInfo *option_info_for(const char *key, SpeciesNames species) {
     for (int b = 0; b < species.count && has_prefix(rest, "interaction_"); b++)
       if (!strcasecmp(rest + strlen("interaction_"), species.names[b]))
         return option_info("interaction");
+  }
+  for (int a = 0; a < species.field_count; a++) {
+    const size_t length = strlen(species.field_names[a]);
+    if (has_prefix(key, species.field_names[a]) && key[length] == '_' &&
+        field_option_info(key + length + 1))
+      return field_option_info(key + length + 1);
   }
   return option_info(key);
 }
@@ -123,15 +179,35 @@ bool is_petsc_key(const char *key) {
   return has_petsc_prefix(key);
 }
 
+/* Offers the key after a prefix, with each side and with none in place of _SIDE. */
+static void offer_key(Suggestion *suggestion, const char *prefix, const char *key) {
+  const bool has_side = ends_with(key, "_SIDE");
+  const int stem = (int)(strlen(key) - (has_side ? strlen("_SIDE") : 0));
+  for (int side = -1; side < (has_side ? MAX_SIDES : 0); side++) {
+    char name[4 * MAX_NAME];
+    snprintf(name, sizeof name, "%s%s%.*s%s%s", prefix, *prefix ? "_" : "", stem, key,
+             side < 0 ? "" : "_", side < 0 ? "" : SIDE_NAMES[side]);
+    suggestion_offer(suggestion, name);
+  }
+}
+
 void explain_unknown_key(const char *key, SpeciesNames species, Message *why) {
   Suggestion suggestion = {.word = key};
   char name[4 * MAX_NAME];
-  for (int n = 0; n < LENGTH(OPTIONS); n++) {
-    if (OPTIONS[n].key) suggestion_offer(&suggestion, OPTIONS[n].key);
-    for (int a = 0; a < species.count && (OPTIONS[n].flags & PER_SPECIES); a++) {
-      snprintf(name, sizeof name, "%s_%s", species.names[a], OPTIONS[n].key);
-      suggestion_offer(&suggestion, name);
+  for (const OptionInfo *info = OPTIONS; info < OPTIONS + LENGTH(OPTIONS); info++) {
+    if (!info->key) continue;
+    const bool is_of_field = starts_with(info->key, "FIELD_");
+    const char *const bare = info->key + (is_of_field ? strlen("FIELD_") : 0);
+    if (is_of_field && !species.field_count && ends_with(key, info->key + strlen("FIELD")) &&
+        !option_info(bare)) {
+      message_set(why, "-%s belongs to a field, but there is none. Name it in -fields.", key);
+      return;
     }
+    if (!is_of_field) offer_key(&suggestion, "", bare);
+    for (int a = 0; a < species.count && (info->flags & PER_SPECIES); a++)
+      offer_key(&suggestion, species.names[a], bare);
+    for (int a = 0; a < species.field_count && (is_of_field || starts_with(bare, "wall_")); a++)
+      offer_key(&suggestion, species.field_names[a], bare);
   }
   for (int n = 0; n < species.count * species.count; n++) {
     snprintf(name, sizeof name, "%s_interaction_%s", species.names[n / species.count],

@@ -25,13 +25,16 @@ typedef struct {
 /* NULL if the key is not in the table. Keys have no dash, and their case does not count. */
 const OptionInfo *option_info(const char *key);
 
-/* The names of a system's species, which are prefixes of keys. */
+/* The names of a system's species and of the fields, which are prefixes of keys. */
 typedef struct {
-  int count;
-  const char *const *names;
+  int count, field_count;
+  const char *const *names, *const *field_names;
 } SpeciesNames;
 
-/* Also knows param_NAME, table_NAME and the keys of single species. */
+/* Of the key of a field, without its prefix. */
+const OptionInfo *field_option_info(const char *key);
+
+/* Also knows param_NAME, table_NAME and the keys of single species and fields. */
 const OptionInfo *option_info_for(const char *key, SpeciesNames species);
 
 /* Whether the key belongs to PETSc, by its name or its prefix. */

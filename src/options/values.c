@@ -50,6 +50,14 @@ Option *take_own_option(Reader *reader, const char *own_key, const char *key) {
                  option_info(key)->fallback);
 }
 
+Option *take_option_for(Reader *reader, const char *key, const OptionInfo *info) {
+  return resolve(reader, key, options_find(reader->given, key), info, info->fallback);
+}
+
+Option *take_given_as(Reader *reader, const char *key, const Option *given) {
+  return resolve(reader, key, given, given->info, NULL);
+}
+
 const char *take_path(Option *option) {
   char *const found = path_find(option->value, option->origin.file);
   free(option->value);

@@ -29,6 +29,9 @@ Option *take_required(Reader *reader, const char *key);
 Option *take_option_or(Reader *reader, const char *key, const char *fallback);
 /* `own_key`, or else the option `key` that all species share. */
 Option *take_own_option(Reader *reader, const char *own_key, const char *key);
+/* For keys that the table holds as a pattern. The first also takes the default. */
+Option *take_option_for(Reader *reader, const char *key, const OptionInfo *info);
+Option *take_given_as(Reader *reader, const char *key, const Option *given);
 
 /* Replaces a path by the place where it is found, which may be beside the options file. */
 const char *take_path(Option *option);

@@ -29,12 +29,13 @@ static void move_count(Transfer transfer, const char *name, int64_t *value) {
 
 static ArrayName of_species(const char *prefix, const Model *model, int a) {
   ArrayName name;
-  snprintf(name.text, sizeof name.text, "%s%s", prefix, model->species[a].name);
+  snprintf(name.text, sizeof name.text, "%s%s", prefix, model_name(model, a));
   return name;
 }
 
+/* The state itself has no prefix, and it alone has fields. */
 static void move_state(Transfer transfer, const char *prefix, const Operator *op, double *state) {
-  for (int a = 0; a < op->model->count; a++) {
+  for (int a = 0; a < (*prefix ? op->model->count : model_components(op->model)); a++) {
     const ArrayName name = of_species(prefix, op->model, a);
     double *const field = state + a * op->mesh->layout.size;
     if (transfer.writes)
@@ -53,8 +54,16 @@ static void move_progress(Transfer transfer, const Model *model, Progress *progr
   move_real(transfer, "stiffness", &progress->stiffness);
   move_real(transfer, "positivity_rate", &progress->positivity_rate);
   move_real(transfer, "speed_rate", &progress->speed_rate);
-  for (int a = 0; a < model->count; a++)
+  for (int a = 0; a < model_components(model); a++)
     move_real(transfer, of_species("mass_", model, a).text, &progress->mass[a]);
+  for (int a = 0; a < model->count; a++)
+    for (int side = 0; side < MAX_SIDES && model_is_open(model, a); side++) {
+      char prefix[MAX_NAME];
+      snprintf(prefix, sizeof prefix, "escaped_%s_", SIDE_NAMES[side]);
+      move_real(transfer, of_species(prefix, model, a).text, &progress->walls.escaped[a][side]);
+      snprintf(prefix, sizeof prefix, "held_%s_", SIDE_NAMES[side]);
+      move_real(transfer, of_species(prefix, model, a).text, &progress->walls.held[a][side]);
+    }
 }
 
 /* What every checkpoint of format 1 holds. */
@@ -65,6 +74,8 @@ static void move_run(Transfer transfer, Stepper *stepper, History *history) {
   move_count(transfer, "row_step", &history->row_step);
   move_real(transfer, "row_time", &history->row_time);
   move_real(transfer, "collapse_time", &history->collapse_time);
+  if (stepper->op->model->field_count)
+    move_scalar(transfer, "coarse_fields", H5T_NATIVE_UINT, &history->coarse_fields);
 }
 
 static void move_controller(Transfer transfer, Controller *controller) {
@@ -94,7 +105,7 @@ static void move_quiet_spell(Transfer transfer, const Model *model, QuietSpell *
   move_real(transfer, "quiet_phase", &spell->phase);
   move_real(transfer, "quiet_rate", &spell->rate);
   move_real(transfer, "next_probe", &spell->next_probe);
-  for (int a = 0; a < model->count; a++)
+  for (int a = 0; a < model_components(model); a++)
     move_real(transfer, of_species("quiet_mass_", model, a).text, &spell->mass[a]);
 }
 

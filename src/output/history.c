@@ -18,6 +18,46 @@ static void add_shape(Record *record, const char *species, const Moments *moment
   add(record, species, "error_linf", moments->error_linf);
 }
 
+/* Of the components in `summed`. At a switch in time, the held nodes that were measured may differ
+ * from those with which the step ended. */
+static void add_walls(Record *record, const char *prefix, unsigned summed, const Stepper *stepper,
+                      const Measures *measures) {
+  const Model *const model = stepper->op->model;
+  const WallBalance *const balance = &stepper->progress.walls;
+  for (int side = 0; side < MAX_SIDES; side++) {
+    double outflux = 0, escaped = 0;
+    char name[MAX_NAME];
+    if (!(model->sides >> side & 1)) continue;
+    for (int a = 0; summed >> a; a++) {
+      if (!(summed >> a & 1)) continue;
+      outflux += measures->outflux[a][side];
+      escaped += balance->escaped[a][side] + (balance->held[a][side] - measures->held[a][side]);
+    }
+    snprintf(name, sizeof name, "outflux_%s", SIDE_NAMES[side]);
+    add(record, prefix, name, outflux);
+    snprintf(name, sizeof name, "escaped_%s", SIDE_NAMES[side]);
+    if (summed & model_species(model)) add(record, prefix, name, escaped);
+  }
+}
+
+static void add_extension(Record *record, const Settings *settings, const Stepper *stepper,
+                          const Measures *measures) {
+  const Model *const model = &settings->model;
+  if (model_has_open_species(model)) add_walls(record, "", model_species(model), stepper, measures);
+  for (int a = 0; settings->is_system && model_has_open_species(model) && a < model->count; a++)
+    add_walls(record, model_name(model, a), 1U << a, stepper, measures);
+  for (int a = model->count; a < model_components(model); a++) {
+    add(record, model_name(model, a), "mean",
+        measures->species[a].mass / mesh_volume(stepper->op->mesh));
+    add(record, model_name(model, a), "min", measures->species[a].least);
+    add(record, model_name(model, a), "max", measures->species[a].largest);
+    if (model_is_open(model, a))
+      add_walls(record, model_name(model, a), 1U << a, stepper, measures);
+  }
+  for (int n = 0; n < model->integral_count; n++)
+    add(record, "", model->integrals[n].name, measures->integrals[n]);
+}
+
 Record record_create(const Settings *settings, const Stepper *stepper, const Measures *measures) {
   const Model *const model = &settings->model;
   Record record = {0};
@@ -36,6 +76,7 @@ Record record_create(const Settings *settings, const Stepper *stepper, const Mea
   add(&record, "", "rejected_steps", (double)stepper->progress.rejected_steps);
   add(&record, "", "rhs_evaluations", (double)stepper->op->evaluations);
   add(&record, "", "convolutions", (double)stepper->potential.convolution->evaluations);
+  add_extension(&record, settings, stepper, measures);
   return record;
 }
 

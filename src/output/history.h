@@ -12,7 +12,7 @@ typedef struct {
   struct {
     char name[2 * MAX_NAME];
     double value;
-  } entries[16 + 7 * MAX_SPECIES];
+  } entries[16 + 7 * MAX_SPECIES + 2 * MAX_SIDES * (MAX_SPECIES + 1) + MAX_INTEGRALS];
 } Record;
 
 Record record_create(const Settings *settings, const Stepper *stepper, const Measures *measures);
@@ -28,6 +28,7 @@ typedef struct {
   double collapse_time; /* NaN until the solution outgrows the mesh */
   QuietSpell quiet;
   Resolution resolution;
+  unsigned coarse_fields; /* those that have had their warning, as bits */
 } History;
 
 History history_create(void);

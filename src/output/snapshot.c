@@ -59,7 +59,8 @@ PetscErrorCode snapshot_begin(const Snapshot *snapshot, const char *path, int mo
   const Block block = owned_nodes(mesh);
   Text options = {0};
   options_write(&settings->resolved, &options);
-  const double values = (double)mesh_node_count(mesh) * settings->model.count * (2 + more_states) +
+  const double values = (double)mesh_node_count(mesh) * (settings->model.count * (2 + more_states) +
+                                                         settings->model.field_count) +
                         2.0 * (double)(block.whole[0] + block.whole[1] + block.whole[2]);
   const double bytes = 8 * values + (double)(more_bytes + 8 * options.length + METADATA_BYTES);
   const PetscErrorCode code = hdf_create(mesh->comm, path, bytes, file);
@@ -75,6 +76,9 @@ PetscErrorCode snapshot_begin(const Snapshot *snapshot, const char *path, int mo
     field_write(file, settings->model.species[a].name, mesh, snapshot->state + at);
     field_write(file, xi_name(settings, a).text, mesh, snapshot->xi + at);
   }
+  for (int a = settings->model.count; a < model_components(&settings->model); a++)
+    field_write(file, model_name(&settings->model, a), mesh,
+                snapshot->state + a * mesh->layout.size);
   return PETSC_SUCCESS;
 }
 
@@ -111,6 +115,8 @@ PetscErrorCode snapshot_write(const Snapshot *snapshot, const char *path) {
       attach(&file, settings->model.species[a].name, scale, file_axis(dimension, axis));
       attach(&file, xi_name(settings, a).text, scale, file_axis(dimension, axis));
     }
+    for (int n = 0; n < settings->model.field_count; n++)
+      attach(&file, settings->model.fields[n].name, scale, file_axis(dimension, axis));
     H5Dclose(scale);
   }
   return hdf_commit(&file);

@@ -97,6 +97,39 @@ static void add_moments(const Json *json, const Record *record, const char *spec
   }
 }
 
+/* Adds nothing if the record lacks the entry. */
+static void add_entry(const Json *json, const Record *record, const char *prefix, const char *key) {
+  char name[2 * MAX_NAME];
+  snprintf(name, sizeof name, "%s%s%s", prefix, *prefix ? "_" : "", key);
+  for (int n = 0; n < record->count; n++)
+    if (!strcmp(record->entries[n].name, name)) add_number(json, key, record->entries[n].value);
+}
+
+static void add_walls(const Json *json, const Record *record, const char *prefix) {
+  for (int side = 0; side < MAX_SIDES; side++)
+    for (int n = 0; n < 2; n++) {
+      char key[MAX_NAME];
+      snprintf(key, sizeof key, "%s_%s", n ? "escaped" : "outflux", SIDE_NAMES[side]);
+      add_entry(json, record, prefix, key);
+    }
+}
+
+static void add_fields_and_integrals(Json *json, const Record *record, const Model *model) {
+  static const char *const keys[] = {"mean", "min", "max"};
+  if (model->field_count) open_object(json, "fields");
+  for (const Field *field = model->fields; field < model->fields + model->field_count; field++) {
+    open_object(json, field->name);
+    for (int n = 0; n < LENGTH(keys); n++) add_entry(json, record, field->name, keys[n]);
+    add_walls(json, record, field->name);
+    close_object(json);
+  }
+  if (model->field_count) close_object(json);
+  if (model->integral_count) open_object(json, "integrals");
+  for (int n = 0; n < model->integral_count; n++)
+    add_entry(json, record, "", model->integrals[n].name);
+  if (model->integral_count) close_object(json);
+}
+
 static void add_solution(Json *json, const Record *record, const Settings *settings) {
   static const char *const keys[] = {"time",         "rejected_steps", "rhs_evaluations",
                                      "convolutions", "energy",         "dissipation"};
@@ -104,11 +137,14 @@ static void add_solution(Json *json, const Record *record, const Settings *setti
   add_number(json, "steps", record_value(record, "step"));
   for (int n = 0; n < LENGTH(keys); n++) add_number(json, keys[n], record_value(record, keys[n]));
   add_moments(json, record, "", model_has_exact(model));
+  add_walls(json, record, "");
+  add_fields_and_integrals(json, record, model);
   if (!settings->is_system) return;
   open_object(json, "species");
   for (int a = 0; a < model->count; a++) {
     open_object(json, model->species[a].name);
     add_moments(json, record, model->species[a].name, model->species[a].has_exact);
+    add_walls(json, record, model->species[a].name);
     close_object(json);
   }
   close_object(json);

@@ -1,6 +1,6 @@
 /* Every node is a point of a rectilinear grid, so viewers show the very values of the scheme. A
  * 2D mesh is a 3D grid with one layer, because the 2D kind integrates wrongly in ParaView. Only
- * names of snapshots and of species appear here, and neither needs escaping. */
+ * names of snapshots, species and fields appear here, and none needs escaping. */
 #include "output/xdmf.h"
 
 #include "base/file.h"
@@ -42,6 +42,8 @@ static void append_grid(const Mesh *mesh, const Settings *settings, const char *
     append_attribute(file, settings->model.species[a].name, nodes, text);
     append_attribute(file, xi_name(settings, a).text, nodes, text);
   }
+  for (int n = 0; n < settings->model.field_count; n++)
+    append_attribute(file, settings->model.fields[n].name, nodes, text);
   text_append(text, "   </Grid>\n");
 }
 

@@ -16,9 +16,15 @@ static double state_count(const Settings *settings) {
   const Model *const model = &settings->model;
   const double hybrid =
       3 + FOR_EDGES + FOR_EACH_CELL / pow(settings->mesh.degree + 1, model->dimension);
-  return 5 + TS_STATE_COPIES + (model_has_interaction(model) ? 5 : 2) +
-         3 * model_has_source(model) + model->dimension * model_has_drift(model) +
-         stepping_is_hybrid(settings->time.stepping) * hybrid;
+  enum { FOR_EXTENSION = 8, FOR_EACH_VARIABLE = 12, FOR_EACH_AXIS = 3 };
+  const double extension =
+      !model_extension(model)
+          ? 0
+          : FOR_EXTENSION + FOR_EACH_AXIS * model->dimension +
+                (double)FOR_EACH_VARIABLE * (model_variables(model) - model->count) / model->count;
+  return extension + model->integral_count + 5 + TS_STATE_COPIES +
+         (model_has_interaction(model) ? 5 : 2) + 3 * model_has_source(model) +
+         model->dimension * model_has_drift(model) + settings->time.is_hybrid * hybrid;
 }
 
 static double node_memory(void) {
@@ -83,7 +89,8 @@ PetscErrorCode budget_check_settings(MPI_Comm comm, const Settings *settings) {
 static double implicit_bytes(const Settings *settings, const Mesh *mesh) {
   const double nodes =
       mesh->dimension == 1 ? (double)mesh_node_count(mesh) : (double)mesh->layout.size;
-  return rosenbrock_bytes(&settings->model, mesh->degree) * settings->model.count * nodes;
+  return rosenbrock_bytes(&settings->model, mesh->degree) * model_components(&settings->model) *
+         nodes;
 }
 
 PetscErrorCode budget_check(Settings *settings, const Convolution *convolution, MemoryNeed *need) {
@@ -91,9 +98,11 @@ PetscErrorCode budget_check(Settings *settings, const Convolution *convolution, 
   const Stepping stepping = settings->time.stepping;
   need->explicit_bytes =
       8 * state_count(settings) * settings->model.count * (double)mesh->layout.size +
-      convolution_bytes(convolution);
+      convolution_bytes(convolution) +
+      implicit_bytes(settings, mesh) * __builtin_popcount(model_elliptic_fields(&settings->model)) /
+          model_components(&settings->model);
   need->implicit_bytes =
-      need->explicit_bytes + stepping_is_hybrid(stepping) * implicit_bytes(settings, mesh);
+      need->explicit_bytes + settings->time.is_hybrid * implicit_bytes(settings, mesh);
   const double least = stepping == STEPPING_AUTO ? need->explicit_bytes : need->implicit_bytes;
   PetscCall(require_memory(mesh->comm, least, least));
   Message why = {0};

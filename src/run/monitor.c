@@ -18,7 +18,10 @@ static bool is_nonlinear(Pool *pool, Expr formula, int a) {
 /* Whether a peak can feed itself. Otherwise it is as wide as V and b make it. */
 static bool can_collapse(const Model *model, int a) {
   const Species *const species = &model->species[a];
-  bool is_coupled = model_has_interaction(model);
+  bool is_coupled = model_has_interaction(model) ||
+                    expr_uses(model->pool, species->varying_confinement, USES_STATE);
+  for (int axis = 0; axis < model->dimension; axis++)
+    is_coupled |= expr_uses(model->pool, species->drift[axis], USES_STATE);
   for (int b = 0; b < model->count; b++)
     is_coupled |= b != a && expr_derivative(model->pool, species->internal_potential,
                                             VAR_DENSITY + b) != EXPR_ZERO;

@@ -1,7 +1,10 @@
 #include "run/problem.h"
 
+#include "base/memory.h"
 #include "base/warning.h"
+#include "dg/extension_check.h"
 #include "dg/initial.h"
+#include "fields/field_data.h"
 #include "input/initial_file.h"
 #include "output/checkpoint.h"
 #include "run/budget.h"
@@ -24,6 +27,17 @@ static PetscErrorCode set_species(const Problem *problem, const Limiter *limiter
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode set_field(const Problem *problem, int a, double *field) {
+  const Model *const model = &problem->settings->model;
+  const InitialSettings *const initial = &problem->settings->initial[a];
+  const Limiter unbounded = limiter_create(&problem->mesh, LIMITER_NONE, INFINITY);
+  if (model_field(model, a)->time_scale == 0) return PETSC_SUCCESS;
+  if (initial->file)
+    return initial_from_file(&unbounded, initial->file, model_name(model, a), field);
+  return field_from_formula(&problem->mesh, model->pool, initial->formula,
+                            model_option(model, a, "initial").text, field);
+}
+
 /* The model is checked on the densities that the data hold, so the data come first. */
 static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double *state) {
   const Mesh *const mesh = &problem->mesh;
@@ -34,8 +48,26 @@ static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double 
   if (checkpoint) PetscCall(checkpoint_read_peaks(mesh->comm, checkpoint, model, peaks));
   for (int a = 0; !checkpoint && a < model->count; a++)
     PetscCall(set_species(problem, &limiter, a, state + a * mesh->layout.size, &peaks[a]));
+  for (int a = model->count; !checkpoint && a < model_components(model); a++)
+    PetscCall(set_field(problem, a, state + a * mesh->layout.size));
+  for (int a = 0; !checkpoint && a < model->count; a++)
+    peaks[a] = fmax(peaks[a], walls_typical_value(mesh, model, a,
+                                                  (double[]){problem->settings->time.start,
+                                                             problem->settings->time.end}));
+  if (problem->settings->time.is_hybrid) model_bound_sum(model);
+  if (!checkpoint && model->bounds_sum) PetscCall(initial_bound_sum(&limiter, model->count, state));
   REQUIRE_INPUT(model_analyse(model, peaks, &why), "%s", why.text);
   return PETSC_SUCCESS;
+}
+
+/* W*rho is not known yet, which no check needs. */
+static PetscErrorCode check_extension(Problem *problem) {
+  Stepper *const stepper = &problem->stepper;
+  const Stage stage = {.in =
+                           memcpy(stepper->next, stepper->state, problem->op.size * sizeof(double)),
+                       .potential = {.now = stepper->potential.now}};
+  PetscCall(extension_prepare(problem->op.extension, stepper->progress.time, &stage));
+  return extension_check(&problem->op, stepper->progress.time, stage.in, true, BAD_INPUT);
 }
 
 PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *checkpoint,
@@ -43,7 +75,7 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   *problem = (Problem){.settings = settings};
   Model *const model = &settings->model;
   Mesh *const mesh = &problem->mesh;
-  PetscCall(stepping_settle(&settings->time, settings->limiter));
+  PetscCall(stepping_settle(&settings->time, settings->limiter, model));
   settings->time.stop_interval =
       (settings->time.end - settings->time.start) / fmax(1, settings->run.snapshots);
   PetscCall(budget_check_settings(comm, settings));
@@ -52,12 +84,12 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   PetscCall(budget_check(settings, &problem->convolution, &problem->memory));
   PetscCall(confinement_create(mesh, model, &problem->confinement));
 
-  double *const state = mesh_create_fields(mesh, model->count);
+  double *const state = allocate(operator_state_size(mesh, model), sizeof(double));
   PetscErrorCode code = set_data(problem, checkpoint, state);
-  const SchemeSettings scheme = {stepping_is_hybrid(settings->time.stepping),
-                                 settings->limiter,
-                                 {settings->time.start, settings->time.end}};
+  const SchemeSettings scheme = {
+      settings->time.is_hybrid, settings->limiter, {settings->time.start, settings->time.end}};
   if (!code) code = operator_create(mesh, model, &problem->confinement, &scheme, &problem->op);
+  if (!code) code = elliptic_create(&problem->op, &problem->elliptic);
   if (code) free(state);
   PetscCall(code);
   PetscCall(stepper_create(&problem->op, &problem->convolution, problem->confinement.values,
@@ -65,13 +97,14 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   problem->diagnostics = diagnostics_create(&problem->op, problem->confinement.values);
   problem->formula_check =
       formula_check_create(mesh, model, &problem->confinement, settings->time.start);
-  return PETSC_SUCCESS;
+  return problem->op.extension && !checkpoint ? check_extension(problem) : PETSC_SUCCESS;
 }
 
 PetscErrorCode problem_destroy(Problem *problem) {
   formula_check_destroy(problem->formula_check);
   diagnostics_destroy(&problem->diagnostics);
   PetscCall(stepper_destroy(&problem->stepper));
+  PetscCall(elliptic_destroy(problem->elliptic));
   PetscCall(operator_destroy(&problem->op));
   confinement_destroy(&problem->confinement);
   PetscCall(convolution_destroy(&problem->convolution));

@@ -2,6 +2,7 @@
 #pragma once
 #include "dg/diagnostics.h"
 #include "dg/formula_check.h"
+#include "fields/elliptic.h"
 #include "options/settings.h"
 
 typedef struct {
@@ -10,6 +11,7 @@ typedef struct {
   Convolution convolution;
   Confinement confinement;
   Operator op;
+  Elliptic *elliptic;
   Stepper stepper;
   Diagnostics diagnostics;
   FormulaCheck *formula_check;

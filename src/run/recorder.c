@@ -120,7 +120,8 @@ static PetscErrorCode write_state(Recorder *recorder, const char *name, bool is_
   Stepper *const stepper = &problem->stepper;
   const double *const potential = stepper->potential.now;
   PetscCall(PetscLogEventBegin(recorder->write_event, 0, 0, 0, 0));
-  diagnostics_xi(&problem->diagnostics, stepper->state, potential, stepper->next);
+  diagnostics_xi(&problem->diagnostics, stepper->progress.time, stepper->state, potential,
+                 stepper->next);
   const Snapshot snapshot = {&problem->mesh, problem->settings, stepper->progress.time,
                              stepper->state, stepper->next};
   char *const path = path_join(folder_of(recorder), name);

@@ -1,6 +1,7 @@
 #include "run/run.h"
 
 #include "base/warning.h"
+#include "dg/field_error.h"
 #include "output/checkpoint.h"
 #include "run/budget.h"
 #include "run/monitor.h"
@@ -52,6 +53,9 @@ static PetscErrorCode observe(Run *run, bool is_last) {
   PetscCall(formula_check_run(problem->formula_check, &problem->op.source, &problem->op.drift,
                               run->stepper->progress.time, run->stepper->state));
   PetscCall(monitor_resolution(run->stepper, reading_of(run), &run->recorder.history.resolution));
+  if (reading_of(run) == READ_AS_RESULT)
+    PetscCall(warn_of_coarse_fields(&problem->op, run->stepper->progress.time, run->stepper->state,
+                                    &run->recorder.history.coarse_fields));
   run->observer->on_row(run->observer->context);
   show_progress(run, is_last);
   return PETSC_SUCCESS;

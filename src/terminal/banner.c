@@ -13,7 +13,8 @@ static void describe_equation(const Settings *settings, Text *text) {
   bool has_energy = false, has_confinement = false;
   for (int a = 0; a < model->count; a++) {
     has_energy |= model->species[a].internal_potential != EXPR_ZERO;
-    has_confinement |= model->species[a].confinement != EXPR_ZERO;
+    has_confinement |= model->species[a].confinement != EXPR_ZERO ||
+                       model->species[a].varying_confinement != EXPR_ZERO;
   }
   const char *const terms[] = {has_energy ? "H'" : NULL, has_confinement ? "V" : NULL,
                                model_has_interaction(model) ? "W*rho" : NULL};
@@ -22,8 +23,9 @@ static void describe_equation(const Settings *settings, Text *text) {
   text_append(text, "rho_t = div( f grad( ");
   for (int n = 0; n < LENGTH(terms); n++)
     if (terms[n]) text_append(text, "%s%s", count++ ? " + " : "", terms[n]);
-  text_append(text, "%s )%s )%s%s", count ? "" : "0", model_has_drift(model) ? " - f b" : "",
-              model_has_source(model) ? " + F" : "", settings->is_system ? ", per species" : "");
+  text_append(text, "%s )%s%s )%s%s", count ? "" : "0", model_has_drift(model) ? " - f b" : "",
+              model_has_velocity(model) ? " - rho v" : "", model_has_source(model) ? " + F" : "",
+              settings->is_system ? ", per species" : "");
 }
 
 /* The formulas that are in force, leaving out the terms that are 0. */
@@ -31,19 +33,46 @@ static void describe_formulas(const OptionList *options, Text *text) {
   const OptionInfo *const first_of_mesh = option_info("domain");
   EACH_OPTION (option, options) {
     if (!option->info || option->info >= first_of_mesh) continue;
-    if (!strcmp(option->value, "0") && option->info != option_info("param_")) continue;
+    if (!strcmp(option->value, "0") && option->info != option_info("param_") &&
+        option->info != option_info("wall_value"))
+      continue;
     start_item(text, option->key);
     text_append(text, "%.160s%s", option->value, strlen(option->value) > 160 ? " ..." : "");
   }
 }
 
-static void describe_mesh(const Mesh *mesh, int64_t closed_cells, Text *text) {
+static bool has_open_wall(const Model *model, int axis) {
+  for (int a = 0; a < model->count; a++)
+    for (int side = 2 * axis; side < 2 * axis + 2; side++)
+      if (model->walls[a][side].kind != WALL_CLOSED) return true;
+  return false;
+}
+
+static void describe_constraints(const Model *model, Text *text) {
+  for (const Field *field = model->fields; field < model->fields + model->field_count; field++) {
+    if (!field->floats) continue;
+    start_item(text, "field");
+    text_append(
+        text,
+        "nothing fixes the level of %s, so the mean of its source is taken off and it has mean 0",
+        field->name);
+  }
+  if (!model->bounds_sum) return;
+  start_item(text, "bound");
+  text_append(text,
+              "the mobilities vanish where the species add up to %g, so it holds for their sum",
+              model->upper_bound);
+}
+
+static void describe_mesh(const Mesh *mesh, const Model *model, int64_t closed_cells, Text *text) {
   start_item(text, "domain");
   for (int a = 0; a < mesh->dimension; a++) {
     const Axis *const axis = &mesh->axis[a];
     text_append(text, "%s%c in [%g, %g] %s", a ? ", " : "", mesh->radial ? 'r' : AXIS_NAMES[a],
                 axis->faces[0], axis->faces[axis->cells],
-                axis->periodic ? "periodic" : "with noflux walls");
+                axis->periodic            ? "periodic"
+                : has_open_wall(model, a) ? "with the walls above"
+                                          : "with noflux walls");
   }
   if (mesh->radial) text_append(text, ", the radius in %dD", mesh->radial);
   if (closed_cells)
@@ -82,8 +111,7 @@ static void describe_flux(const Settings *settings, Text *text) {
       text_append(text, species->flux == FLUX_LOCAL ? "g = C rho, C per face; " : "g = f; ");
   }
   text_append(text, "limiter %s", options_find(&settings->resolved, "limiter")->value);
-  if (stepping_is_hybrid(settings->time.stepping))
-    text_append(text, "; two-point fluxes in rough cells");
+  if (settings->time.is_hybrid) text_append(text, "; two-point fluxes in rough cells");
 }
 
 static void describe_images(const Mesh *mesh, const Kernels *kernels, Text *text) {
@@ -132,7 +160,8 @@ void print_settings(const Settings *settings, const Stepper *stepper,
     start_item(&text, "energy");
     text_append(&text, "there is no energy: %s", settings->model.no_energy);
   }
-  describe_mesh(mesh, confinement->closed_count, &text);
+  describe_constraints(&settings->model, &text);
+  describe_mesh(mesh, &settings->model, confinement->closed_count, &text);
   describe_seams(&settings->model, confinement, &text);
   describe_flux(settings, &text);
   describe_convolution(stepper->potential.convolution, &text);

@@ -1,8 +1,7 @@
 #include "time/attempt.h"
 
 #include "base/memory.h"
-
-#include <float.h>
+#include "time/balance.h"
 
 enum { FIRST_STAGE_RANK = 1 << 20 }; /* more than any step has stages */
 
@@ -85,39 +84,11 @@ PetscErrorCode attempt_stage(Stepper *stepper, Attempt *attempt, double fraction
 PetscErrorCode attempt_prepare(Stepper *stepper, const Attempt *attempt) {
   if (!stepper->op->is_hybrid) return PETSC_SUCCESS;
   roughness_reset(&stepper->op->roughness);
+  if (stepper->op->extension) stepper->op->extension->trouble.text[0] = 0;
   if (stepper->controller.has_slope) return PETSC_SUCCESS;
   stepper->controller.has_slope = true;
   return operator_rate(stepper->op, attempt_time(stepper, attempt, 0), stepper->state,
                        stepper->potential.now, stepper->slope);
-}
-
-/* Cuts `next` off at the bounds. A species without a source then gets its mass back, in proportion
- * to rho (1 - rho / B). Both changes count as errors of the step. */
-static PetscErrorCode keep_bounds_and_mass(Stepper *stepper, Attempt *attempt) {
-  const Operator *const op = stepper->op;
-  const size_t size = op->mesh->layout.size;
-  const double inverse_bound = 1 / op->model->upper_bound;
-  Clipping found[MAX_SPECIES];
-  for (int a = 0; a < op->model->count; a++)
-    found[a] = op->kernels->clip(&op->plan, a, stepper->next);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found,
-                             op->model->count * (int)(sizeof *found / sizeof(double)), MPI_DOUBLE,
-                             MPI_SUM, op->mesh->comm));
-  for (int a = 0; a < op->model->count; a++) {
-    const bool is_conserved = op->model->species[a].source == EXPR_ZERO && attempt->dt > 0;
-    const double mass = is_conserved ? stepper->progress.mass[a] : found[a].mass;
-    const double excess = found[a].mass - mass;
-    double *const rho = stepper->next + a * size;
-    attempt->kept_mass[a] = mass;
-    attempt->altered[a] = found[a].clipped;
-    if (fabs(excess) > 2 * DBL_EPSILON * fabs(mass) && fabs(excess) < found[a].yielding) {
-      const double share = excess / found[a].yielding;
-      for (size_t n = 0; n < size; n++) rho[n] -= share * rho[n] * (1 - rho[n] * inverse_bound);
-    }
-    attempt->altered[a] = fmax(attempt->altered[a], fabs(excess));
-    if (op->limiter.kind == LIMITER_EVERYWHERE) limiter_apply(&op->limiter, rho);
-  }
-  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode finish_hybrid(Stepper *stepper, Attempt *attempt) {
@@ -125,14 +96,15 @@ static PetscErrorCode finish_hybrid(Stepper *stepper, Attempt *attempt) {
   const double time = attempt_time(stepper, attempt, 1), *potential;
   StepSummary *const summary = &attempt->summary;
   Inspection found;
-  PetscCall(keep_bounds_and_mass(stepper, attempt));
+  PetscCall(balance_restore(stepper, attempt));
   PetscCall(potential_try(&stepper->potential, stepper->next, &potential));
   PetscCall(operator_rate(op, time, stepper->next, potential, stepper->next_slope));
+  PetscCall(balance_held_nodes(stepper, attempt));
   PetscCall(operator_inspect(op, time, attempt->dt, stepper->next, potential, &found));
   summary->sum.cells = found.sum;
   summary->largest.stiffness = found.stiffness;
   summary->largest.growth_rate = found.growth_rate;
-  for (int a = 0; a < op->model->count; a++)
+  for (int a = 0; a < model_components(op->model); a++)
     summary->sum.slope_change[a] =
         op->kernels->norms(&op->plan, a, stepper->next_slope, stepper->slope, NULL).change;
   return PETSC_SUCCESS;
@@ -152,6 +124,16 @@ static void measure_species(const Stepper *stepper, Attempt *attempt, int a) {
   attempt->local.not_finite |= !isfinite(found.mass + summary->sum.slope_change[a]);
 }
 
+/* An elliptic field has no error in time of its own. */
+static void measure_field(const Stepper *stepper, Attempt *attempt, int a) {
+  const Operator *const op = stepper->op;
+  double sums[2];
+  if (model_field(op->model, a)->time_scale > 0) measure_species(stepper, attempt, a);
+  operator_sum(op, stepper->next + a * op->mesh->layout.size, sums);
+  attempt->summary.sum.mass[a] = sums[1];
+  attempt->local.not_finite |= !isfinite(sums[1]);
+}
+
 PetscErrorCode attempt_finish(Stepper *stepper, Attempt *attempt) {
   StepSummary *const summary = &attempt->summary;
   const StageReport *const local = &attempt->local;
@@ -160,6 +142,8 @@ PetscErrorCode attempt_finish(Stepper *stepper, Attempt *attempt) {
   else
     summary->largest.stiffness = operator_stiffness(stepper->op, stepper->next);
   for (int a = 0; a < stepper->op->model->count; a++) measure_species(stepper, attempt, a);
+  for (int a = stepper->op->model->count; a < model_components(stepper->op->model); a++)
+    measure_field(stepper, attempt, a);
   summary->sum.repaired = local->repaired;
   summary->sum.dissipation = local->dissipation / max_int(1, attempt->measured);
   summary->largest.positivity_rate = local->positivity_rate;
@@ -187,7 +171,8 @@ bool attempt_broke_bounds(const Attempt *attempt) {
 static PetscErrorCode accept_hybrid(Stepper *stepper, const Attempt *attempt) {
   Operator *const op = stepper->op;
   const InspectionSums *const cells = &attempt->summary.sum.cells;
-  memcpy(stepper->progress.mass, attempt->kept_mass, sizeof attempt->kept_mass);
+  memcpy(stepper->progress.mass, attempt->kept_mass, op->model->count * sizeof(double));
+  stepper->progress.walls = attempt->walls;
   swap_arrays(&stepper->slope, &stepper->next_slope);
   roughness_accept(&op->roughness);
   stepper->controller.has_slope = cells->changed_cells == 0 && attempt->dt > 0;

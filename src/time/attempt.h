@@ -18,6 +18,7 @@ typedef struct {
   StepSummary summary;
   double altered[MAX_SPECIES]; /* the L1 norm of what was done to keep the bounds and the mass */
   double kept_mass[MAX_SPECIES];
+  WallBalance walls;
 } Attempt;
 
 /* A step of `dt`, or up to the target if that is nearer. */

@@ -19,7 +19,7 @@ typedef struct {
   int stages;
   double w0, w1;
   double b[MOST_STAGES + 1], a[MOST_STAGES + 1], time[MOST_STAGES + 1];
-} Coefficients;
+} Recurrence;
 
 /* T_j(w0) = cosh(j angle), with its first two derivatives. */
 static void chebyshev(int j, double w0, double values[3]) {
@@ -50,7 +50,7 @@ static int stage_count(const Stepper *stepper, double dt) {
 }
 
 /* By the recurrence of the T_j, so that the stages are consistent to rounding. */
-static void find_coefficients(int stages, Coefficients *c) {
+static void find_coefficients(int stages, Recurrence *c) {
   const double w0 = 1 + DAMPING / (stages * stages);
   double value[MOST_STAGES + 1] = {1, w0}, slope[MOST_STAGES + 1] = {0, 1},
                              bend[MOST_STAGES + 1] = {0, 0};
@@ -70,7 +70,7 @@ static void find_coefficients(int stages, Coefficients *c) {
   }
 }
 
-static Stage recurrence(const Coefficients *c, int j, double dt) {
+static Stage recurrence(const Recurrence *c, int j, double dt) {
   const double mu = 2 * c->b[j] * c->w0 / c->b[j - 1], weight = mu * c->w1 / c->w0 * dt;
   return (Stage){.in_weight = mu,
                  .older_weight = -c->b[j] / c->b[j - 2],
@@ -80,7 +80,7 @@ static Stage recurrence(const Coefficients *c, int j, double dt) {
 
 static PetscErrorCode attempt_chebyshev(Stepper *stepper, Attempt *attempt) {
   const Operator *const op = stepper->op;
-  Coefficients c = {0};
+  Recurrence c = {0};
   find_coefficients(stage_count(stepper, attempt->dt), &c);
   /* Y_j replaces Y_{j-2}, and the last one has to be `next`. */
   double *const buffers[2] = {stepper->next, stepper->work[0]};

@@ -36,6 +36,7 @@ const Method *method_of(int64_t id) {
 
 static bool is_offered(const Stepper *stepper, int64_t id) {
   if (!stepper->op->is_hybrid) return id == METHOD_LIMITED_SSP;
+  if (stepper->settings.stepping < STEPPING_AUTO) return id == METHOD_RUNGE_KUTTA;
   if (stepper->settings.stepping != STEPPING_AUTO) return id == METHOD_ROSENBROCK;
   return id != METHOD_LIMITED_SSP && !(id == METHOD_ROSENBROCK && stepper->settings.lacks_memory);
 }

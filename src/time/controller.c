@@ -26,7 +26,7 @@ void controller_start(Stepper *stepper) {
   const Progress *const progress = &stepper->progress;
   const double span = stepper->settings.end - stepper->settings.start;
   double rate = fmax(1 / span, progress->stiffness + progress->positivity_rate);
-  for (int a = 0; a < stepper->op->model->count; a++)
+  for (int a = 0; a < model_components(stepper->op->model); a++)
     if (progress->mass[a] > 0)
       rate = fmax(rate, stepper->latest.sum.slope_change[a] / progress->mass[a]);
   controller->stiffness_margin = 1;
@@ -54,7 +54,7 @@ static Motion find_motion(const Stepper *stepper, const Attempt *attempt) {
   static const double NOISE = 10; /* a change of fewer rounding errors is none */
   const StepSummary *const summary = &attempt->summary;
   Motion motion = {0};
-  for (int a = 0; a < stepper->op->model->count; a++) {
+  for (int a = 0; a < model_components(stepper->op->model); a++) {
     const double change = summary->sum.change[a];
     const double rounding =
         error_of_rounding(stepper, controller_method(stepper), summary, attempt->dt, a);

@@ -7,6 +7,7 @@ static const double FFT = 6;            /* a convolution on a uniform mesh */
 static const double PRODUCT = 1.0 / 16; /* each product of one on a graded mesh */
 static const double ROUGH_CELL = 4;     /* what two-point fluxes add to a stage */
 static const double CONTROL = 5;        /* the norms, the bounds and the choice of rough cells */
+static const double TERM = 1.5, CROSS_TERMS = 10; /* what a model with an extension adds */
 
 /* These are for each entry in a row of the Jacobian. */
 static const double ASSEMBLY = 2;
@@ -25,7 +26,13 @@ double convolution_cost(const Stepper *stepper) {
 }
 
 static double stage_cost(const Stepper *stepper) {
-  return 1 + ROUGH_CELL * stepper->controller.rough_share;
+  const Operator *const op = stepper->op;
+  const double plain = 1 + ROUGH_CELL * stepper->controller.rough_share;
+  if (!op->extension) return plain;
+  double cost =
+      plain + op->extension->elliptic.cost + CROSS_TERMS * model_has_cross_mobility(op->model);
+  for (int kind = 0; kind < TERM_KINDS; kind++) cost += op->terms[kind].plan ? TERM : 0;
+  return cost;
 }
 
 double explicit_step_cost(const Stepper *stepper, int stages) {
@@ -34,7 +41,8 @@ double explicit_step_cost(const Stepper *stepper, int stages) {
 
 double implicit_step_cost(const Stepper *stepper, int stages) {
   const Operator *const op = stepper->op;
-  const double entries = jacobian_row_length(op->model, op->mesh->degree);
+  const double entries = jacobian_row_length(op->model, op->mesh->degree) *
+                         (1 + (double)op->model->field_count / op->model->count / 2);
   const bool is_banded = preconditioner_is_direct(op->mesh);
   const double set_up = is_banded ? BANDED_FACTORS * banded_repeats(stepper) : TWO_LEVEL_SET_UP;
   const double solve = is_banded ? BANDED_SOLVE * banded_repeats(stepper) : TWO_LEVEL_ITERATION;

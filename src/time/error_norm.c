@@ -102,7 +102,7 @@ double error_ratio(const Stepper *stepper, const Method *method, const Attempt *
       attempt_broke_bounds(attempt))
     return INFINITY;
   double ratio = 0;
-  for (int a = 0; a < stepper->op->model->count; a++)
+  for (int a = 0; a < model_components(stepper->op->model); a++)
     ratio = fmax(ratio, species_ratio(stepper, method, attempt, a));
   return ratio;
 }

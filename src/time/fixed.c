@@ -1,6 +1,7 @@
-/* -stepping fixed: the paper's steps. A step that cannot be stable is cut, with a warning. */
+/* -stepping fixed: the paper's steps, or RK3 for a model with an extension. A step that cannot be
+ * stable is cut, with a warning. */
 #include "base/warning.h"
-#include "time/method.h"
+#include "time/error_norm.h"
 
 enum { STEPS_PER_SPEED_CHECK = 32 };
 
@@ -19,22 +20,46 @@ static double find_speed_rate(const Stepper *stepper, const Attempt *attempt) {
   return squared > 0 ? sqrt(squared) / (courant * mesh_smallest_width(op->mesh)) : 0;
 }
 
-static double stable_dt(Stepper *stepper, int stages) {
-  const Progress *const progress = &stepper->progress;
-  const double diffusive_rate = progress->stiffness / ssp_stability(stages);
-  if (stepper->given_dt * fmax(diffusive_rate, progress->speed_rate) <= 1) return stepper->given_dt;
-  const double dt = 0.8 / (diffusive_rate + progress->speed_rate);
+static double cut_dt(Stepper *stepper, double dt) {
   if (!stepper->has_cut_dt)
     issue_warning(
         stepper->op->mesh->comm,
         "-dt %g is unstable at t = %g, so the step is cut to %.3g, and again wherever that "
         "is needed. Give a smaller -dt, or leave it out.",
-        stepper->given_dt, progress->time, dt);
+        stepper->given_dt, stepper->progress.time, dt);
   stepper->has_cut_dt = true;
   return dt;
 }
 
+static double stable_dt(Stepper *stepper, int stages) {
+  const Progress *const progress = &stepper->progress;
+  const double diffusive_rate = progress->stiffness / ssp_stability(stages);
+  if (stepper->given_dt * fmax(diffusive_rate, progress->speed_rate) <= 1) return stepper->given_dt;
+  return cut_dt(stepper, 0.8 / (diffusive_rate + progress->speed_rate));
+}
+
+/* As in the paper, the step is halved if it would break the bounds by more than a trace. */
+static PetscErrorCode step_fixed_hybrid(Stepper *stepper, bool *taken) {
+  const double stable = RUNGE_KUTTA.stable_dt(stepper);
+  attempt_pass_switches(stepper);
+  for (double dt = stepper->given_dt <= stable ? stepper->given_dt : cut_dt(stepper, stable);;) {
+    Attempt attempt = attempt_begin_watchfully(stepper, dt);
+    PetscCall(attempt_prepare(stepper, &attempt));
+    PetscCall(RUNGE_KUTTA.attempt(stepper, &attempt));
+    PetscCall(attempt_finish(stepper, &attempt));
+    *taken = attempt.summary.largest.not_finite == 0;
+    for (int a = 0; a < stepper->op->model->count; a++)
+      *taken &= attempt.altered[a] <=
+                sqrt(stepper->settings.tolerance) * attempt.summary.sum.change[a] +
+                    error_of_rounding(stepper, &RUNGE_KUTTA, &attempt.summary, attempt.dt, a);
+    if (*taken) return attempt_accept(stepper, &attempt);
+    dt = attempt.dt / 2;
+    if (!attempt_reject(stepper, &attempt, dt)) return PETSC_SUCCESS;
+  }
+}
+
 PetscErrorCode step_fixed(Stepper *stepper, bool *taken) {
+  if (stepper->op->is_hybrid) return step_fixed_hybrid(stepper, taken);
   Progress *const progress = &stepper->progress;
   const int stages = paper_stages(stepper->op->mesh->degree);
   bool checks_speed = progress->steps % STEPS_PER_SPEED_CHECK == 0;

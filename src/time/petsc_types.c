@@ -58,7 +58,7 @@ static PetscErrorCode linearise(TS ts, PetscReal time, Vec state, Vec slope, Pet
 static PetscErrorCode multiply(Mat whole, Vec x, Vec y) {
   const Jacobian *jacobian;
   PetscCall(MatShellGetContext(whole, (void *)&jacobian));
-  PetscCall(jacobian_apply_interaction(jacobian, x, y));
+  PetscCall(nonlocal_apply(&jacobian->nonlocal, x, y));
   PetscCall(VecScale(y, -1));
   return MatMultAdd(jacobian->local, x, y, y);
 }
@@ -73,7 +73,7 @@ static PetscErrorCode give_jacobian(Stepper *stepper) {
   PetscCall(jacobian_assemble(&type->jacobian, stepper->settings.start, stepper->state,
                               stepper->potential.now));
   Mat local = type->jacobian.local;
-  if (type->jacobian.response) {
+  if (nonlocal_acts(&type->jacobian.nonlocal)) {
     PetscCall(MatCreateShell(stepper->op->mesh->comm, count, count, PETSC_DECIDE, PETSC_DECIDE,
                              &type->jacobian, &type->whole));
     PetscCall(MatShellSetOperation(type->whole, MATOP_MULT, (void (*)(void))multiply));

@@ -69,7 +69,9 @@ static void explain_failure(Stepper *stepper, const Attempt *attempt) {
                         find_trouble(stepper, stepper->next, stepper->next_slope, &cell);
     knows_place |= at_start || at_end;
   }
-  if (knows_place && not_finite)
+  if (not_finite && op->extension && op->extension->trouble.text[0])
+    stepper->failure = op->extension->trouble;
+  else if (knows_place && not_finite)
     message_set(&stepper->failure,
                 "the density became NaN or infinite after t = %.10g, in the cell at %s. Check "
                 "that the formulas are defined for the densities and times that occur there%s.",
@@ -78,13 +80,16 @@ static void explain_failure(Stepper *stepper, const Attempt *attempt) {
                 : may_saturate(op->model)        ? ". If the model saturates, give -upper_bound"
                                                  : "");
   else if (knows_place && leaves_bounds(stepper, attempt))
-    message_set(&stepper->failure,
-                "at t = %.10g the mean density of the cell at %s leaves its bounds however short "
-                "the step. %s",
-                time, cell_place(op->mesh, &cell).text,
-                model_has_source(op->model)
-                    ? "The source must not remove mass from empty cells or add to full ones."
-                    : "Leave -flux_g out, or make it grow faster.");
+    message_set(
+        &stepper->failure,
+        "at t = %.10g the mean density of the cell at %s leaves its bounds however short "
+        "the step. %s",
+        time, cell_place(op->mesh, &cell).text,
+        model_has_velocity(op->model) && isfinite(op->model->upper_bound)
+            ? "Plain transport does not stop at -upper_bound; give it as a drift."
+        : model_has_source(op->model) || model_has_open_species(op->model)
+            ? "A source or a wall must not remove mass from empty cells or add to full ones."
+            : "Leave -flux_g out, or make it grow faster.");
 }
 
 bool attempt_reject(Stepper *stepper, const Attempt *attempt, double retry_dt) {
@@ -95,7 +100,8 @@ bool attempt_reject(Stepper *stepper, const Attempt *attempt, double retry_dt) {
   const double fastest =
       fmin(1 / progress->stiffness,
            stepper->controller.relative_rate > 0 ? 1 / stepper->controller.relative_rate : span);
-  const bool drains = model_has_source(stepper->op->model) && leaves_bounds(stepper, attempt);
+  const bool drains = (model_has_source(stepper->op->model) || stepper->op->extension) &&
+                      leaves_bounds(stepper, attempt);
   const double elapsed = progress->time - stepper->controller.switch_time;
   progress->rejected_steps++;
   if (retry_dt > SHORTEST_FOR_STIFFNESS * fmin(fastest, FASTEST_SHARE_OF_RUN * span) &&

@@ -8,6 +8,7 @@
 #include "time/rosenbrock.h"
 
 #include "base/memory.h"
+#include "time/balance.h"
 #include "time/cost.h"
 
 enum { STAGES = 6 };
@@ -100,21 +101,30 @@ static Combination with_stages(const Stepper *stepper, const double *first, int 
   return sum;
 }
 
-/* Nothing damps the mass, so a long step would gather the rounding errors and the solver's there.
- * For a species without a source they are taken out along the density. */
-static PetscErrorCode remove_mass(const Stepper *stepper, double *k, bool *is_finite) {
+/* Unless the walls do, nothing damps the mass, so a long step would gather the rounding errors and
+ * the solver's there. For a species without a source they are taken out along the density. */
+static PetscErrorCode remove_mass(const Stepper *stepper, double dt, double *k, bool *is_finite) {
   const Operator *const op = stepper->op;
   const size_t size = op->mesh->layout.size;
-  double masses[MAX_SPECIES];
-  for (int a = 0; a < op->model->count; a++)
-    masses[a] = op->kernels->norms(&op->plan, a, k, NULL, NULL).mass;
-  PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, masses, op->model->count, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  struct {
+    double mass;
+    Outflux escaped;
+  } sums[MAX_SPECIES] = {0};
+  for (int a = 0; a < op->model->count; a++) {
+    sums[a].mass = op->kernels->norms(&op->plan, a, k, NULL, NULL).mass;
+    if (op->extension) sums[a].escaped = state_tail(op, k)[a];
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums,
+                             op->model->count * (int)(sizeof *sums / sizeof(double)), MPI_DOUBLE,
+                             MPI_SUM, op->mesh->comm));
   *is_finite = true;
   for (int a = 0; a < op->model->count; a++) {
-    *is_finite &= isfinite(masses[a]) != 0;
+    double excess = sums[a].mass;
+    for (int side = 0; side < MAX_SIDES; side++) excess += sums[a].escaped.through[side];
+    *is_finite &= isfinite(excess) != 0;
     if (op->model->species[a].source != EXPR_ZERO || !(stepper->progress.mass[a] > 0)) continue;
-    const double share = masses[a] / stepper->progress.mass[a];
+    const double share = balance_share_of_density(stepper, a, &sums[a].escaped, dt) * excess /
+                         stepper->progress.mass[a];
     for (size_t n = a * size; n < (a + 1) * size; n++) k[n] -= share * stepper->state[n];
   }
   return PETSC_SUCCESS;
@@ -146,7 +156,7 @@ static PetscErrorCode solve_stage(Stepper *stepper, Attempt *attempt, int i,
   }
   op->kernels->combine(&op->plan, &right_side, k);
   PetscCall(resolvent_solve(&stepper->rosenbrock->resolvent, k, &converged));
-  PetscCall(remove_mass(stepper, k, &is_finite));
+  PetscCall(remove_mass(stepper, attempt->dt, k, &is_finite));
   attempt->did_not_converge = !converged || !is_finite;
   /* A solve spreads a NaN everywhere. Without it, the slope at the end shows where it arose. */
   if (!is_finite) memset(k, 0, op->size * sizeof *k);

@@ -25,7 +25,7 @@ static double relative_rate(const Stepper *stepper, const QuietSpell *spell, boo
   const double dt = stepper->progress.last_dt, total = sum_over_species(summary->sum.mass);
   double rate = 0;
   *is_noise = true;
-  for (int a = 0; a < stepper->op->model->count; a++) {
+  for (int a = 0; a < model_components(stepper->op->model); a++) {
     const double mass = summary->sum.mass[a], change = summary->sum.change[a];
     const bool is_dying = mass < spell->mass[a] - change / 2;
     if (change > 0)
@@ -42,15 +42,15 @@ static PetscErrorCode relative_norm(const Stepper *stepper, const double *rate, 
   const ErrorEstimate itself = {0, {1, {1}, {rate}}};
   const double total = sum_over_species(stepper->progress.mass);
   double sums[MAX_SPECIES][2] = {{0}};
-  for (int a = 0; a < op->model->count; a++) {
+  for (int a = 0; a < model_components(op->model); a++) {
     const FieldNorms found = op->kernels->norms(&op->plan, a, rate, NULL, &itself);
     sums[a][0] = found.error;
     sums[a][1] = found.mass;
   }
-  PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, sums, 2 * op->model->count, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2 * model_components(op->model), MPI_DOUBLE,
+                             MPI_SUM, op->mesh->comm));
   *result = 0;
-  for (int a = 0; a < op->model->count; a++) {
+  for (int a = 0; a < model_components(op->model); a++) {
     const bool is_dying = sums[a][1] < -sums[a][0] / 2;
     if (sums[a][0] > 0)
       *result += sums[a][0] / fmax(stepper->progress.mass[a], is_dying ? DYING_SHARE * total : 0);

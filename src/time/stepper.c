@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "base/simd.h"
+#include "dg/extension_check.h"
 #include "time/controller.h"
 #include "time/petsc_types.h"
 #include "time/rosenbrock.h"
@@ -24,19 +25,26 @@ static PetscErrorCode read_ts_type(TimeSettings *settings) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode stepping_settle(TimeSettings *settings, LimiterKind limiter) {
+PetscErrorCode stepping_settle(TimeSettings *settings, LimiterKind limiter, const Model *model) {
+  const char *const extension = model_extension(model);
   PetscCall(read_ts_type(settings));
-  if (limiter != LIMITER_EVERYWHERE) return PETSC_SUCCESS;
-  REQUIRE_INPUT(settings->stepping != STEPPING_IMPLICIT,
+  REQUIRE_INPUT(!extension || (int)settings->stepping < LENGTH(OWN_TYPES),
+                "PETSc's own -ts_type values cannot step a model with %s. Leave it out, or use "
+                "-stepping implicit.",
+                extension);
+  REQUIRE_INPUT(!extension || limiter != LIMITER_EVERYWHERE,
+                "-limiter everywhere is part of the paper's scheme, which cannot go with %s. Leave "
+                "it out.",
+                extension);
+  REQUIRE_INPUT(limiter != LIMITER_EVERYWHERE || settings->stepping != STEPPING_IMPLICIT,
                 "-limiter everywhere acts on every explicit stage, so it cannot go with -stepping "
                 "implicit. Leave one of the two out.");
-  if (settings->stepping == STEPPING_AUTO) settings->stepping = STEPPING_CFL;
+  if (limiter == LIMITER_EVERYWHERE && settings->stepping == STEPPING_AUTO)
+    settings->stepping = STEPPING_CFL;
+  settings->is_hybrid = extension || settings->stepping == STEPPING_AUTO ||
+                        settings->stepping == STEPPING_IMPLICIT ||
+                        settings->stepping == STEPPING_PETSC_IMPLICIT;
   return PETSC_SUCCESS;
-}
-
-bool stepping_is_hybrid(Stepping stepping) {
-  return stepping == STEPPING_AUTO || stepping == STEPPING_IMPLICIT ||
-         stepping == STEPPING_PETSC_IMPLICIT;
 }
 
 static PetscErrorCode take_step(TS ts) {
@@ -119,8 +127,8 @@ PetscErrorCode stepper_create(Operator *op, Convolution *convolution, const doub
     stepper->next_slope = operator_create_state(op);
   }
   PetscCall(reduction_create(op->mesh->comm, &stepper->reduction));
-  PetscCall(potential_create(op, convolution, confinement, settings->stepping == STEPPING_AUTO,
-                             &stepper->potential));
+  const bool is_extrapolated = op->is_hybrid && settings->stepping <= STEPPING_AUTO;
+  PetscCall(potential_create(op, convolution, confinement, is_extrapolated, &stepper->potential));
   PetscCall(create_ts(stepper));
   return evaluate_dt(stepper);
 }
@@ -221,6 +229,8 @@ PetscErrorCode stepper_advance(Stepper *stepper, double target) {
   const PetscErrorCode code = step(stepper, &taken);
   simd_restore_subnormals(saved);
   PetscCall(code);
+  const double time = fmax(stepper->progress.time, stepper->controller.switch_time);
+  PetscCall(extension_check(stepper->op, time, stepper->state, false, RUN_FAILED));
   if (taken) return PETSC_SUCCESS;
   PetscCall(fail_together(stepper->op->mesh->comm, RUN_FAILED, &stepper->failure));
   SETERRQ(PETSC_COMM_SELF, RUN_FAILED,

@@ -1,6 +1,7 @@
 /* Time stepping. The four ways of -stepping are PETSc TS types. Any other TS type is given the
  * right-hand side and its Jacobian. */
 #pragma once
+#include "dg/extension.h"
 #include "dg/potential.h"
 #include "model/events.h"
 #include "time/reduction.h"
@@ -19,7 +20,8 @@ typedef enum {
 typedef struct {
   double start, end;
   Stepping stepping;
-  Expr dt; /* with VAR_X for h; EXPR_ZERO if it is not given */
+  bool is_hybrid; /* the scheme is; set by stepping_settle */
+  Expr dt;        /* with VAR_X for h; EXPR_ZERO if it is not given */
   double tolerance;
   double steady_tolerance; /* 0 if there is none */
   double stop_interval;    /* between the times that steps must hit */
@@ -31,12 +33,18 @@ typedef struct {
   double explicit_bytes, implicit_bytes;
 } MemoryNeed;
 
+/* By species and side: the mass that has left, and that which the held nodes have. */
+typedef struct {
+  double escaped[MAX_SPECIES][MAX_SIDES], held[MAX_SPECIES][MAX_SIDES];
+} WallBalance;
+
 /* Where the run stands. */
 typedef struct {
   double time, time_rounding; /* the second is what the sum of the steps has lost */
   double last_dt;
   int64_t steps, rejected_steps;
-  double mass[MAX_SPECIES];
+  double mass[MAX_SPECIES]; /* by component; the L1 norm of a field */
+  WallBalance walls;
   double stiffness, positivity_rate, speed_rate; /* the latest that were measured */
 } Progress;
 
@@ -91,9 +99,9 @@ typedef struct {
 } Stepper;
 
 /* Gives -ts_type the last word on the stepping. A limiter that acts everywhere is part of the
- * paper's scheme, so with it auto becomes cfl. */
-PetscErrorCode stepping_settle(TimeSettings *settings, LimiterKind limiter);
-bool stepping_is_hybrid(Stepping stepping);
+ * paper's scheme, so with it auto becomes cfl. A model with an extension has the hybrid scheme
+ * under every stepping. */
+PetscErrorCode stepping_settle(TimeSettings *settings, LimiterKind limiter, const Model *model);
 
 /* All are collective. The stepper takes over `state`, and cannot be moved. */
 PetscErrorCode stepper_create(Operator *op, Convolution *convolution, const double *confinement,

@@ -1,0 +1,145 @@
+#include "dg/peclet.h"
+
+#include "base/memory.h"
+
+/* Between these numbers a cell goes over from Fick's form to the paper's. At degree 2 the first
+ * misses the slope of exp(-V) by 1e-5 of it. At the second, the layer at a wall is so thin that
+ * its neighbour sees no pole. */
+static const double FICKIAN_BELOW = 0.3, ENTROPIC_ABOVE = 0.8;
+
+enum { REST, MOBILITY, DIFFUSIVITY, NODAL_FIELDS };
+
+bool peclet_matters(const Vacuum *vacuum) {
+  const Model *const model = vacuum->model;
+  bool flows = model_has_interaction(model) || model_has_drift(model) ||
+               model_has_velocity(model) || model_has_varying_confinement(model);
+  for (int a = 0; a < model->count; a++)
+    flows |=
+        model->species[a].confinement != EXPR_ZERO || split_potential(vacuum, a).rest != EXPR_ZERO;
+  return flows && model_has_open_species(model);
+}
+
+Peclet peclet_create(const Operator *op) {
+  const Model *const model = op->model;
+  Peclet peclet = {.op = op};
+  if (!model_has_open_species(model)) return peclet;
+  peclet.share[0] = mesh_create_fields(op->mesh, model->count);
+  for (size_t n = 0; n < model->count * op->mesh->layout.size; n++) peclet.share[0][n] = 1;
+  if (!peclet_matters(&op->vacuum)) return peclet;
+  peclet.share[1] = mesh_create_fields(op->mesh, model->count);
+  peclet.values = mesh_create_fields(op->mesh, NODAL_FIELDS);
+  peclet.number = allocate(op->graph.count * model->count * model->dimension, sizeof(double));
+  for (int a = 0; a < model->count; a++) {
+    const Expr formulas[NODAL_FIELDS] = {split_potential(&op->vacuum, a).rest,
+                                         op->formulas[a].mobility, own_diffusivity(&op->vacuum, a)};
+    if (model_is_open(model, a))
+      peclet.nodal[a] = sampler_create(op->mesh, model->pool, NODAL_FIELDS, formulas);
+  }
+  return peclet;
+}
+
+void peclet_destroy(Peclet *peclet) {
+  for (int a = 0; a < MAX_SPECIES; a++) sampler_destroy(&peclet->nodal[a]);
+  free(peclet->values);
+  free(peclet->number);
+  free(peclet->share[0]);
+  free(peclet->share[1]);
+}
+
+static double *numbers_of(const Peclet *peclet, int a, int axis) {
+  return peclet->number +
+         (size_t)(a * peclet->op->mesh->dimension + axis) * peclet->op->graph.count;
+}
+
+/* The mean flux that is carried along the axis, over the one that diffusion would drive if the
+ * density fell to 0 across the cell. */
+static double find_number(const Peclet *peclet, const Stage *stage, int a, int axis, size_t cell) {
+  const Operator *const op = peclet->op;
+  const Layout *const layout = &op->mesh->layout;
+  const size_t size = layout->size, start = layout_cell_start(layout, cell),
+               component = (size_t)(a * layout->dimension + axis) * size;
+  const size_t span = (size_t)op->mesh->degree * layout_node_stride(layout, axis) * layout->lanes;
+  const double *const potential = stage->potential.now ? stage->potential.now + a * size : NULL;
+  const double *const rest = peclet->values + REST * size, width = op->graph.width[axis][cell];
+  const int lines = layout->cell_nodes / layout->nodes[axis];
+  double rise = 0, carried = 0, diffusing = 0;
+  for (int line = 0; line < lines; line++) {
+    const size_t at = start + (size_t)layout_line_start(layout, axis, line) * layout->lanes;
+    rise += (rest[at + span] - rest[at] + (potential ? potential[at + span] - potential[at] : 0)) /
+            lines;
+  }
+  for (size_t p = 0, at = start; p < (size_t)layout->cell_nodes; p++, at += layout->lanes) {
+    const double rho = stage->in[a * size + at],
+                 factor = stage->mobility_factor ? stage->mobility_factor[component + at] : 1;
+    carried += factor * peclet->values[MOBILITY * size + at] *
+               ((stage->drift ? width * stage->drift[component + at] : 0) - rise);
+    if (stage->velocity) carried += rho * width * stage->velocity[component + at];
+    diffusing += factor * rho * peclet->values[DIFFUSIVITY * size + at];
+  }
+  return diffusing > 0 ? carried / diffusing : 0;
+}
+
+static bool touches_open_wall(const Operator *op, int a, size_t cell) {
+  for (int side = 0; side < 2 * op->mesh->dimension; side++)
+    if (op->model->walls[a][side].kind != WALL_CLOSED &&
+        axis_is_beyond(&op->mesh->axis[side / 2],
+                       layout_cell_index(&op->mesh->layout, cell, side / 2) + (side % 2 ? 1 : -1)))
+      return true;
+  return false;
+}
+
+static void update_cell(const Peclet *peclet, const Stage *stage, int a, size_t cell) {
+  const Layout *const layout = &peclet->op->mesh->layout;
+  double squared = 0;
+  for (int axis = 0; axis < layout->dimension; axis++) {
+    const double number = numbers_of(peclet, a, axis)[cell] =
+        find_number(peclet, stage, a, axis, cell);
+    squared += number * number;
+  }
+  double s = fmin(1, fmax(0, (sqrt(squared) - FICKIAN_BELOW) / (ENTROPIC_ABOVE - FICKIAN_BELOW)));
+  if (s > 0 && touches_open_wall(peclet->op, a, cell)) s = 0;
+  const double entropic = s * s * (3 - 2 * s);
+  for (size_t p = 0, at = a * layout->size + layout_cell_start(layout, cell);
+       p < (size_t)layout->cell_nodes; p++, at += layout->lanes) {
+    peclet->share[0][at] = 1 - entropic;
+    peclet->share[1][at] = entropic;
+  }
+}
+
+void peclet_update(const Peclet *peclet, const Stage *stage) {
+  const Operator *const op = peclet->op;
+  for (int a = 0; a < op->model->count; a++) {
+    if (!peclet->nodal[a].program) continue;
+    sampler_fields(&peclet->nodal[a], 0, stage->in, peclet->values);
+    for (size_t cell = 0; cell < op->graph.count; cell++)
+      if (op->plan.open[cell] > 0) update_cell(peclet, stage, a, cell);
+  }
+}
+
+/* A polynomial follows the layer up to a Peclet number of k + 1, as it does any exponential. */
+static bool has_thin_layer(const Peclet *peclet, int a, int side, size_t index) {
+  const Layout *const layout = &peclet->op->mesh->layout;
+  const size_t cell =
+      index / ((size_t)layout->cell_nodes * layout->lanes) * layout->lanes + index % layout->lanes;
+  return peclet->number &&
+         (side % 2 ? 1 : -1) * numbers_of(peclet, a, side / 2)[cell] > layout->nodes[0];
+}
+
+void peclet_disguise_walls(const Peclet *peclet, const Walls *walls, double *state) {
+  const Layout *const layout = &peclet->op->mesh->layout;
+  const int a = walls->component;
+  const double bound = peclet->op->model->upper_bound;
+  double *const rho = state + a * layout->size;
+  for (int side = 0; side < MAX_SIDES; side++) {
+    const Side *const wall = &walls->sides[side];
+    const ptrdiff_t inwards =
+        (ptrdiff_t)(side % 2 ? -1 : 1) * layout_node_stride(layout, side / 2) * layout->lanes;
+    for (const WallNode *node = wall->nodes; node < wall->nodes + wall->count; node++) {
+      double *const value = rho + node->index;
+      if (wall->kind == WALL_VALUE && has_thin_layer(peclet, a, side, node->index))
+        *value = 0;
+      else if (fmin(*value, bound - *value) < fmin(value[inwards], bound - value[inwards]))
+        *value = value[inwards];
+    }
+  }
+}

@@ -1,0 +1,204 @@
+#include "dg/totals.h"
+
+#include "dg/integrals.h"
+
+enum { MOST_ROUNDS = 60 };
+/* The iteration ends at the first relative change, or once it has stopped falling below the second.
+ * An outflux is a difference of large terms, so its rounding may lie between the two. */
+static const double SETTLED = 1e-14, NOISY = 1e-9;
+
+/* The totals, as bits, by when they can be found. */
+typedef struct {
+  unsigned before_fields, after_fields, feeding_back;
+  bool walls_use_fields;
+} Order;
+
+static unsigned variables_in(const Model *model, Expr formula) {
+  return (model->pool->terms[formula].uses & USES_STATE) >> VAR_DENSITY;
+}
+
+static Order find_order(const Model *model) {
+  const unsigned elliptic = model_elliptic_fields(model);
+  const int first = model_components(model);
+  unsigned in_values = 0, in_fields = 0, late = elliptic;
+  for (int a = 0; a < first; a++) {
+    if (elliptic >> a & 1) in_fields |= variables_in(model, model_field(model, a)->reaction);
+    for (const Wall *wall = model->walls[a]; wall < model->walls[a] + MAX_SIDES; wall++) {
+      if (elliptic >> a & 1)
+        in_fields |= variables_in(model, wall->formula);
+      else if (wall->kind == WALL_VALUE)
+        in_values |= variables_in(model, wall->formula);
+    }
+  }
+  Order order = {.walls_use_fields = (in_values & elliptic) != 0};
+  for (int n = 0; n < model->total_count; n++) {
+    const int integral = model->totals[n].integral;
+    const unsigned bit = 1U << (first + n);
+    const bool is_late = integral != NO_INTEGRAL &&
+                         (variables_in(model, model->integrals[integral].integrand) & late);
+    if (integral == NO_INTEGRAL || (in_values & bit) || (is_late && (in_fields & bit))) {
+      order.feeding_back |= 1U << n;
+    } else if (is_late) {
+      order.after_fields |= 1U << n;
+      late |= bit;
+    } else {
+      order.before_fields |= 1U << n;
+    }
+  }
+  return order;
+}
+
+/* One try at the algebraic entries. The arrays are by total. */
+typedef struct {
+  Extension *extension;
+  double time;
+  const Stage *stage;
+  Order order;
+  double guess[MAX_STATE_VARIABLES], gap[MAX_STATE_VARIABLES], size[MAX_STATE_VARIABLES];
+  double wall_change;
+} Round;
+
+static void set_variable(const Round *round, int variable, double value) {
+  const size_t size = round->extension->op->mesh->layout.size;
+  for (size_t n = variable * size; n < (variable + 1) * size; n++) round->stage->in[n] = value;
+}
+
+static void set_total(const Round *round, int n, double value) {
+  set_variable(round, model_components(round->extension->op->model) + n, value);
+}
+
+static PetscErrorCode integrate(Round *round, unsigned totals) {
+  Extension *const extension = round->extension;
+  for (int n = 0; totals >> n; n++) {
+    double sums[2];
+    if (!(totals >> n & 1) || !extension->integrands[n].fields) continue;
+    PetscCall(integrand_sum(extension->op, &extension->integrands[n], round->time, round->stage->in,
+                            sums));
+    if (!(round->order.feeding_back >> n & 1)) set_total(round, n, sums[0]);
+    round->gap[n] = sums[0] - round->guess[n];
+    round->size[n] = sums[1];
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode measure_outfluxes(Round *round) {
+  Extension *const extension = round->extension;
+  const Model *const model = extension->op->model;
+  double outflux[MAX_SPECIES][MAX_SIDES];
+  if (!model->total_count || model->totals[0].integral != NO_INTEGRAL) return PETSC_SUCCESS;
+  PetscCall(extension_rate(extension, round->time, round->stage, extension->rate));
+  PetscCall(extension_outflux(extension, round->time, outflux));
+  for (int n = 0; n < model->total_count && model->totals[n].integral == NO_INTEGRAL; n++) {
+    double sum = round->size[n] = 0;
+    for (int a = 0; a < model_components(model); a++) {
+      if (model->totals[n].components >> a & 1) sum += outflux[a][model->totals[n].side];
+      for (int side = 0; side < MAX_SIDES && (model->totals[n].components >> a & 1); side++)
+        round->size[n] += fabs(outflux[a][side]);
+    }
+    round->gap[n] = sum - round->guess[n];
+  }
+  return PETSC_SUCCESS;
+}
+
+static double hold_walls(const Round *round) {
+  const Model *const model = round->extension->op->model;
+  double change = 0;
+  /* The fields come first, because the value of a species may use them. */
+  for (int a = model_components(model) - 1; a >= 0; a--)
+    if (!(model_elliptic_fields(model) >> a & 1))
+      change = fmax(change, walls_hold(&round->extension->walls[a], round->time, round->stage->in));
+  return change;
+}
+
+static PetscErrorCode run_round(Round *round) {
+  Extension *const extension = round->extension;
+  for (int n = 0; round->order.feeding_back >> n; n++)
+    if (round->order.feeding_back >> n & 1) set_total(round, n, round->guess[n]);
+  hold_walls(round);
+  PetscCall(integrate(round, round->order.before_fields));
+  if (extension->elliptic.solve)
+    PetscCall(
+        extension->elliptic.solve(extension->elliptic.context, round->time, round->stage->in));
+  if (round->order.walls_use_fields) {
+    round->wall_change = hold_walls(round);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &round->wall_change, 1, MPI_DOUBLE, MPI_MAX,
+                               extension->op->mesh->comm));
+  }
+  PetscCall(integrate(round, round->order.after_fields));
+  PetscCall(integrate(round, round->order.feeding_back));
+  return measure_outfluxes(round);
+}
+
+/* NaN if a total is not finite. */
+static double relative_gap(const Round *round) {
+  double largest = round->wall_change;
+  for (int n = 0; round->order.feeding_back >> n; n++) {
+    if (!(round->order.feeding_back >> n & 1) || round->gap[n] == 0) continue;
+    if (!isfinite(round->gap[n])) return NAN;
+    largest = fmax(largest, fabs(round->gap[n]) / fmax(round->size[n], fabs(round->guess[n])));
+  }
+  return largest;
+}
+
+/* Broyden's second method. `inverse` takes a gap to the step that closes it. */
+static void improve_guess(Round *round, const Round *last, double inverse[][MAX_STATE_VARIABLES]) {
+  const unsigned sought = round->order.feeding_back;
+  double change[MAX_STATE_VARIABLES] = {0}, weighted[MAX_STATE_VARIABLES] = {0}, norm = 0;
+  for (int n = 0; last && sought >> n; n++) {
+    const double size = fmax(round->size[n], last->size[n]);
+    if (!(sought >> n & 1) || !(size > 0)) continue;
+    change[n] = round->gap[n] - last->gap[n];
+    weighted[n] = change[n] / size / size;
+    norm += change[n] * weighted[n];
+  }
+  for (int n = 0; sought >> n; n++) {
+    if (!(sought >> n & 1)) continue;
+    double missed = last ? last->guess[n] - round->guess[n] : 0;
+    for (int m = 0; sought >> m; m++) missed -= inverse[n][m] * change[m];
+    for (int m = 0; sought >> m; m++) {
+      if (norm > 0 && isfinite(norm)) inverse[n][m] += missed * weighted[m] / norm;
+      if (sought >> m & 1) round->guess[n] += inverse[n][m] * round->gap[m];
+    }
+  }
+}
+
+static PetscErrorCode iterate(Round *round, bool *has_settled) {
+  double inverse[MAX_STATE_VARIABLES][MAX_STATE_VARIABLES] = {{0}}, last_gap = INFINITY;
+  Round last = *round;
+  for (int n = 0; n < MAX_STATE_VARIABLES; n++) inverse[n][n] = 1;
+  for (int count = 0; count < MOST_ROUNDS; count++) {
+    PetscCall(run_round(round));
+    const double gap = relative_gap(round);
+    *has_settled = gap <= SETTLED || (gap <= NOISY && gap > last_gap / 2);
+    if (*has_settled || isnan(gap)) break;
+    const Round present = *round;
+    improve_guess(round, count ? &last : NULL, inverse);
+    last = present;
+    last_gap = gap;
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode totals_settle(Extension *extension, double time, const Stage *stage) {
+  const Model *const model = extension->op->model;
+  Round round = {.extension = extension, .time = time, .stage = stage, .order = find_order(model)};
+  if (!round.order.feeding_back && !round.order.walls_use_fields) return run_round(&round);
+  /* A formula may be undefined for the first guess of 0, so there is a second one. */
+  for (int first_guess = 0; first_guess < 2; first_guess++) {
+    bool has_settled = false;
+    for (int a = model->count; a < model_components(model); a++)
+      if (model_elliptic_fields(model) >> a & 1) set_variable(&round, a, first_guess);
+    for (int n = 0; n < model->total_count; n++) round.guess[n] = first_guess;
+    PetscCall(iterate(&round, &has_settled));
+    if (has_settled) return PETSC_SUCCESS;
+  }
+  if (!isnan(relative_gap(&round)))
+    message_set(&extension->trouble,
+                "at t = %.10g the outfluxes, integrals and wall values that depend on each other "
+                "have no common solution. The model may blow up there; weaken that feedback.",
+                time);
+  for (int a = model->count; a < model_variables(model); a++)
+    if (a >= model_components(model) || model_elliptic_fields(model) >> a & 1)
+      set_variable(&round, a, NAN);
+  return PETSC_SUCCESS;
+}

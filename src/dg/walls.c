@@ -1,0 +1,299 @@
+#include "dg/walls.h"
+
+#include "base/memory.h"
+#include "formula/transform.h"
+
+/* Relative to the initial peak: a wall with less is empty, and a value that is negative by less is
+ * rounding. */
+static const double NEGLIGIBLE_DENSITY = 1e-9;
+
+static double wall_position(const Mesh *mesh, int side) {
+  const Axis *const axis = &mesh->axis[side / 2];
+  return axis->faces[side % 2 ? axis->cells : 0];
+}
+
+static double node_mass(const Mesh *mesh, const Cell *cell, int p) {
+  return cell->volume * cell_share(mesh, cell, p);
+}
+
+static void list_nodes(const Mesh *mesh, int side, const double *open, Side *wall) {
+  const Layout *const layout = &mesh->layout;
+  const int axis = side / 2, is_upper = side % 2, lines = layout->cell_nodes / layout->nodes[axis];
+  if (!axis_is_beyond(&mesh->axis[axis], is_upper ? layout->cells[axis] : -1)) return;
+  wall->nodes = allocate((size_t)mesh_layer_cells(mesh, axis) * lines, sizeof(WallNode));
+  for (int n = 0; n < mesh_layer_cells(mesh, axis); n++) {
+    const Cell cell = mesh_layer_cell(mesh, axis, is_upper ? layout->cells[axis] - 1 : 0, n);
+    const double depth = mesh->axis[axis].basis.weight[0] * (cell.upper[axis] - cell.lower[axis]);
+    for (int line = 0; line < lines && open[layout_cell(layout, cell.local[0], cell.row)] > 0;
+         line++) {
+      const int p = layout_line_start(layout, axis, line) +
+                    is_upper * mesh->degree * layout_node_stride(layout, axis);
+      const double mass = node_mass(mesh, &cell, p);
+      const double area =
+          mesh->radial ? sphere_area(mesh->radial, wall_position(mesh, side)) : mass / depth;
+      wall->nodes[wall->count++] =
+          (WallNode){cell.index + (size_t)p * layout->lanes, area, area / mass};
+    }
+  }
+}
+
+/* The formula does not vary across the wall, so its jumps along the wall are integrated as those of
+ * a source are. */
+static Side side_create(const Walls *walls, int side, const double *open) {
+  const Mesh *const mesh = walls->mesh;
+  Pool *const pool = walls->model->pool;
+  const Wall *const given = &walls->model->walls[walls->component][side];
+  const int variable = VAR_DENSITY + walls->component;
+  Side wall = {.kind = given->kind};
+  if (wall.kind == WALL_CLOSED) return wall;
+  list_nodes(mesh, side, open, &wall);
+  if (!wall.count) return wall;
+  const Expr formula = expr_substitute(pool, given->formula, VAR_X + side / 2,
+                                       expr_constant(pool, wall_position(mesh, side)));
+  wall.formula = forcing_create(mesh, pool, 1, &formula);
+  const int by = wall.kind == WALL_VALUE ? VAR_TIME : variable;
+  if (expr_uses(pool, formula, 1U << by)) wall.slope = forcing_create_derivative(&wall.formula, by);
+  const Expr when_empty = expr_substitute(pool, formula, variable, EXPR_ZERO);
+  if (wall.kind == WALL_OUTFLUX && walls->component < walls->model->count &&
+      when_empty != EXPR_ZERO)
+    wall.when_empty = forcing_create(mesh, pool, 1, &when_empty);
+  return wall;
+}
+
+static void list_held_nodes(Walls *walls) {
+  size_t most = 0;
+  for (int side = 0; side < MAX_SIDES; side++) most += walls->sides[side].count;
+  walls->held = allocate(most, sizeof(HeldNode));
+  walls->held_at = allocate(walls->mesh->layout.size, sizeof(int));
+  for (size_t n = 0; n < walls->mesh->layout.size; n++) walls->held_at[n] = NOT_HELD;
+  for (int side = 0; side < MAX_SIDES; side++)
+    for (int n = 0; walls->sides[side].kind == WALL_VALUE && n < walls->sides[side].count; n++) {
+      const WallNode *const node = &walls->sides[side].nodes[n];
+      if (walls->held_at[node->index] == NOT_HELD)
+        walls->held_at[node->index] = walls->held_count++;
+      HeldNode *const held = &walls->held[walls->held_at[node->index]];
+      held->index = node->index;
+      held->sides |= 1U << side;
+      held->weight[side] = node->area / node->lift;
+    }
+  for (HeldNode *held = walls->held; held < walls->held + walls->held_count; held++)
+    for (int side = 0; side < MAX_SIDES; side++)
+      held->weight[side] /= __builtin_popcount(held->sides);
+}
+
+/* The weight of node s in the extrapolation to the end of a line from its inner nodes, or from the
+ * one other node at degree 1. */
+static double extrapolation_weight(const Basis *basis, int s) {
+  double weight = 1;
+  for (int r = 1; r < basis->degree; r++)
+    if (r != s) weight *= basis->node[r] / (basis->node[r] - basis->node[s]);
+  return weight;
+}
+
+/* Gives `side` the flux that its nodes nearby extrapolate to the corner, across the walls in
+ * `left`, and takes it evenly from all walls of the corner. */
+// NOLINTNEXTLINE(misc-no-recursion): one level per wall
+static void extrapolate_to_corner(const Walls *walls, unsigned corner, int side, unsigned left,
+                                  size_t index, double weight) {
+  const Mesh *const mesh = walls->mesh;
+  if (!left) {
+    HeldNode *const held = &walls->held[walls->held_at[index]];
+    held->weight[side] += weight;
+    for (int s = 0; s < MAX_SIDES; s++)
+      if (corner >> s & 1) held->weight[s] -= weight / __builtin_popcount(corner);
+    return;
+  }
+  const int other = __builtin_ctz(left);
+  const ptrdiff_t step = (ptrdiff_t)(other % 2 ? -1 : 1) *
+                         layout_node_stride(&mesh->layout, other / 2) * mesh->layout.lanes;
+  for (int s = 1; s < max_int(2, mesh->degree); s++)
+    extrapolate_to_corner(walls, corner, side, left & (left - 1), index + s * step,
+                          weight * extrapolation_weight(&mesh->axis[0].basis, s));
+}
+
+/* The rate of a node that two walls hold is the sum of both fluxes. Sharing it evenly would be
+ * accurate to first order only. */
+static void share_corners(const Walls *walls) {
+  for (int side = 0; side < MAX_SIDES; side++)
+    for (int n = 0; walls->sides[side].kind == WALL_VALUE && n < walls->sides[side].count; n++) {
+      const WallNode *const node = &walls->sides[side].nodes[n];
+      const unsigned corner = walls->held[walls->held_at[node->index]].sides,
+                     others = corner & ~(1U << side);
+      if (others)
+        extrapolate_to_corner(walls, corner, side, others, node->index, node->area / node->lift);
+    }
+}
+
+Walls walls_create(const Mesh *mesh, const Model *model, int component, const double *open) {
+  Walls walls = {.mesh = mesh, .model = model, .component = component};
+  bool has_value = false;
+  for (int side = 0; side < MAX_SIDES; side++) {
+    walls.sides[side] = side_create(&walls, side, open);
+    has_value |= walls.sides[side].kind == WALL_VALUE;
+  }
+  if (!has_value) return walls;
+  list_held_nodes(&walls);
+  share_corners(&walls);
+  return walls;
+}
+
+void walls_destroy(Walls *walls) {
+  for (Side *wall = walls->sides; wall < walls->sides + MAX_SIDES; wall++) {
+    free(wall->nodes);
+    forcing_destroy(&wall->formula);
+    forcing_destroy(&wall->slope);
+    forcing_destroy(&wall->when_empty);
+  }
+  free(walls->held);
+  free(walls->held_at);
+}
+
+double walls_typical_value(const Mesh *mesh, const Model *model, int species,
+                           const double times[2]) {
+  enum { POINTS = 32 };
+  double largest = 0;
+  for (int side = 0; side < MAX_SIDES; side++) {
+    const Wall *const wall = &model->walls[species][side];
+    if (wall->kind != WALL_VALUE) continue;
+    Program *const program = program_create(model->pool, 1, &wall->formula);
+    for (int n = 0; n < POINTS; n++) {
+      double point[VAR_COUNT] = {[VAR_TIME] = times[0] + (times[1] - times[0]) * n / (POINTS - 1)};
+      for (int axis = 0; axis < mesh->dimension; axis++)
+        point[VAR_X + axis] = axis == side / 2
+                                  ? wall_position(mesh, side)
+                                  : mesh->axis[axis].faces[0] +
+                                        mesh->axis[axis].length * fmod((n + 1) * cbrt(2 + axis), 1);
+      const double value = program_value(program, point);
+      if (isfinite(value)) largest = fmax(largest, value);
+    }
+    program_destroy(program);
+  }
+  return largest;
+}
+
+static size_t offset_of(const Walls *walls) {
+  return walls->component * walls->mesh->layout.size;
+}
+
+/* Of the fields of the walls that hold the node; NULL stands for 0. */
+static double mean_over_sides(const HeldNode *held, const double *const fields[MAX_SIDES]) {
+  double sum = 0;
+  for (int side = 0; side < MAX_SIDES; side++)
+    if ((held->sides >> side & 1) && fields[side]) sum += fields[side][held->index];
+  return sum / __builtin_popcount(held->sides);
+}
+
+double walls_hold(Walls *walls, double time, double *state) {
+  const bool is_species = walls->component < walls->model->count;
+  const double *values[MAX_SIDES] = {NULL};
+  double change = 0, size = 0;
+  for (int side = 0; side < MAX_SIDES; side++)
+    if (walls->sides[side].kind == WALL_VALUE)
+      values[side] = forcing_at(&walls->sides[side].formula, time, state);
+  for (const HeldNode *held = walls->held; held < walls->held + walls->held_count; held++) {
+    double value = mean_over_sides(held, values), *const node =
+                                                      state + offset_of(walls) + held->index;
+    if (is_species && value < 0) value = 0;
+    if (is_species && value > walls->model->upper_bound) value = walls->model->upper_bound;
+    change = fmax(change, fabs(value - *node));
+    size = fmax(size, fabs(value));
+    *node = value;
+  }
+  return change > 0 ? change / fmax(size, change) : 0;
+}
+
+void walls_release(const Walls *walls, double *state) {
+  for (int n = 0; n < walls->held_count; n++) state[offset_of(walls) + walls->held[n].index] = 0;
+}
+
+Outflux walls_add_outflux(Walls *walls, double time, const double *state, double *rate) {
+  Outflux outflux = {0};
+  for (int side = 0; side < MAX_SIDES; side++) {
+    Side *const wall = &walls->sides[side];
+    if (wall->kind != WALL_OUTFLUX) continue;
+    const double *const flux = forcing_at(&wall->formula, time, state);
+    const double *const slope = forcing_at(&wall->slope, time, state);
+    for (const WallNode *node = wall->nodes; node < wall->nodes + wall->count; node++) {
+      const size_t at = offset_of(walls) + node->index;
+      rate[at] -= node->lift * flux[node->index];
+      outflux.through[side] += node->area * flux[node->index];
+      if (slope && isfinite(slope[node->index]))
+        outflux.turnover += node->area * fabs(slope[node->index] * state[at]);
+    }
+  }
+  return outflux;
+}
+
+void walls_add_held_mass(const Walls *walls, const double *state, double mass[MAX_SIDES]) {
+  for (const HeldNode *held = walls->held; held < walls->held + walls->held_count; held++)
+    for (int side = 0; side < MAX_SIDES; side++)
+      mass[side] += held->weight[side] * state[offset_of(walls) + held->index];
+}
+
+void walls_take_rate(const Walls *walls, double *rate, Outflux *outflux) {
+  walls_add_held_mass(walls, rate, outflux->through);
+  walls_release(walls, rate);
+}
+
+void walls_add_storing_rate(Walls *walls, double time, const double *state,
+                            double rate[MAX_SIDES]) {
+  const double *slopes[MAX_SIDES] = {NULL};
+  for (int side = 0; side < MAX_SIDES; side++)
+    if (walls->sides[side].kind == WALL_VALUE)
+      slopes[side] = forcing_at(&walls->sides[side].slope, time, state);
+  for (const HeldNode *held = walls->held; held < walls->held + walls->held_count; held++)
+    for (int side = 0; side < MAX_SIDES; side++)
+      rate[side] += held->weight[side] * mean_over_sides(held, slopes);
+}
+
+double walls_stiffness(Walls *walls, double time, const double *state) {
+  double sum = 0;
+  for (int axis = 0; axis < MAX_AXES; axis++) {
+    double largest = 0;
+    for (Side *wall = &walls->sides[(size_t)2 * axis]; wall < &walls->sides[2 * axis + 2]; wall++) {
+      const double *const slope =
+          wall->kind == WALL_OUTFLUX ? forcing_at(&wall->slope, time, state) : NULL;
+      for (const WallNode *node = wall->nodes; slope && node < wall->nodes + wall->count; node++)
+        if (isfinite(slope[node->index]))
+          largest = fmax(largest, node->lift * fabs(slope[node->index]));
+    }
+    sum += largest;
+  }
+  return sum;
+}
+
+/* Returns what is wrong at one node, or NULL. */
+static const char *find_fault(const Walls *walls, WallKind kind, double given, double when_empty,
+                              double rho) {
+  const Model *const model = walls->model;
+  if (!isfinite(given)) return "is not finite. Correct it";
+  if (walls->component >= model->count) return NULL;
+  const double negligible = NEGLIGIBLE_DENSITY * model->species[walls->component].scale;
+  if (kind == WALL_VALUE && given < -negligible)
+    return "is negative, which no density is. Use max(..., 0)";
+  if (kind == WALL_VALUE && given > model->upper_bound + negligible)
+    return "lies above -upper_bound. Lower it, or raise the bound";
+  if (kind == WALL_OUTFLUX && when_empty > 0 && rho <= negligible)
+    return "draws on an empty wall. Make it vanish with the density, as 2*rho does, or use "
+           "-wall_value 0, which takes all that arrives";
+  if (kind == WALL_OUTFLUX && given < 0 && rho >= model->upper_bound - negligible)
+    return "feeds a wall that is full. Make it vanish at -upper_bound";
+  return NULL;
+}
+
+void walls_check(Walls *walls, double time, const double *state, Message *why) {
+  for (int side = 0; side < MAX_SIDES; side++) {
+    Side *const wall = &walls->sides[side];
+    const double *const given = forcing_at(&wall->formula, time, state);
+    const double *const when_empty = forcing_at(&wall->when_empty, time, state);
+    for (int n = 0; n < wall->count && !why->text[0]; n++) {
+      const size_t at = wall->nodes[n].index;
+      const char *const fault =
+          find_fault(walls, wall->kind, given[at], when_empty ? when_empty[at] : 0,
+                     state[offset_of(walls) + at]);
+      if (fault)
+        message_set(why, "at t = %.10g on the %s wall, %s %s.", time, SIDE_NAMES[side],
+                    walls->model->walls[walls->component][side].option.text, fault);
+    }
+  }
+}

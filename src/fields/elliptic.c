@@ -1,0 +1,142 @@
+#include "fields/elliptic.h"
+
+#include "base/memory.h"
+#include "formula/transform.h"
+#include "implicit/preconditioner.h"
+#include "implicit/resolvent.h"
+
+/* The errors of a solve are noise in the rate, so they stay close to rounding. */
+static const double SOLVER_TOLERANCE = 1e-12;
+/* Newton's method converges quadratically, so after a step this small it has arrived. */
+static const double LAST_STEP = 1e-8;
+enum { MOST_NEWTON_STEPS = 100 };
+
+/* The work of a solve for one field, in stages. */
+static const double BANDED_COST = 6, TWO_LEVEL_COST = 250, NEWTON_STEPS = 5;
+
+struct Elliptic {
+  Operator *op;
+  unsigned fields;
+  bool is_linear, has_constant_matrix, has_matrix;
+  Resolvent resolvent;
+  double *step;
+  PetscLogEvent event;
+};
+
+static void classify(Elliptic *elliptic, Expr formula) {
+  Pool *const pool = elliptic->op->model->pool;
+  for (int b = 0; elliptic->fields >> b; b++) {
+    if (!(elliptic->fields >> b & 1)) continue;
+    const Expr slope = expr_derivative(pool, formula, VAR_DENSITY + b);
+    elliptic->has_constant_matrix &= !expr_uses(pool, slope, USES_STATE | USES_TIME);
+    elliptic->is_linear &= !expr_uses(pool, slope, uses_variables(elliptic->fields));
+  }
+  Expr *switches;
+  for (int n = expr_switches(pool, formula, &switches) - 1; n >= 0; n--)
+    elliptic->is_linear &= !expr_uses(pool, switches[n], uses_variables(elliptic->fields));
+  free(switches);
+}
+
+static PetscErrorCode remove_mean(const Operator *op, double *field) {
+  double mean = operator_integrate(op, field, NULL) / mesh_volume(op->mesh);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &mean, 1, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  for (size_t n = 0; n < op->mesh->layout.size; n++) field[n] -= mean;
+  return PETSC_SUCCESS;
+}
+
+/* Puts the step of Newton's method into `step`. */
+static PetscErrorCode find_step(Elliptic *elliptic, double time, double *state, bool *converged) {
+  const Operator *const op = elliptic->op;
+  PetscCall(halo_exchange(&op->halo, state));
+  extension_field_rate(op->extension, time, state, elliptic->step);
+  for (int a = 0; elliptic->fields >> a; a++)
+    if ((elliptic->fields >> a & 1) && model_field(op->model, a)->floats)
+      PetscCall(remove_mean(op, elliptic->step + a * op->mesh->layout.size));
+  if (!elliptic->has_matrix)
+    PetscCall(resolvent_set(&elliptic->resolvent, time, state, NULL, NULL, 1));
+  elliptic->has_matrix = elliptic->has_constant_matrix;
+  return resolvent_solve(&elliptic->resolvent, elliptic->step, converged);
+}
+
+/* Returns the L1 norm of the step over that of the fields after it. */
+static PetscErrorCode take_step(const Elliptic *elliptic, double *state, double *relative) {
+  const Operator *const op = elliptic->op;
+  const size_t size = op->mesh->layout.size;
+  double sums[MAX_SPECIES][2][2] = {{{0}}};
+  for (int a = 0; elliptic->fields >> a; a++) {
+    if (!(elliptic->fields >> a & 1)) continue;
+    for (size_t n = a * size; n < (a + 1) * size; n++) state[n] += elliptic->step[n];
+    if (elliptic->is_linear) continue;
+    operator_sum(op, elliptic->step + a * size, sums[a][0]);
+    operator_sum(op, state + a * size, sums[a][1]);
+  }
+  *relative = 0;
+  if (elliptic->is_linear) return PETSC_SUCCESS;
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, sums, 4 * MAX_SPECIES, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  for (int a = 0; a < MAX_SPECIES; a++)
+    if (!(sums[a][0][1] <= *relative * sums[a][1][1])) *relative = sums[a][0][1] / sums[a][1][1];
+  return PETSC_SUCCESS;
+}
+
+static void fill(const Elliptic *elliptic, double time, double *state, double value) {
+  const size_t size = elliptic->op->mesh->layout.size;
+  for (int a = 0; elliptic->fields >> a; a++) {
+    if (!(elliptic->fields >> a & 1)) continue;
+    for (size_t n = a * size; n < (a + 1) * size; n++) state[n] = value;
+    walls_hold(&elliptic->op->extension->walls[a], time, state);
+  }
+}
+
+static PetscErrorCode solve(void *context, double time, double *state) {
+  Elliptic *const elliptic = context;
+  Message *const trouble = &elliptic->op->extension->trouble;
+  bool converged = true;
+  double relative = INFINITY;
+  PetscCall(PetscLogEventBegin(elliptic->event, 0, 0, 0, 0));
+  fill(elliptic, time, state, 0);
+  for (int n = 0; n < MOST_NEWTON_STEPS && converged && relative > LAST_STEP; n++) {
+    PetscCall(find_step(elliptic, time, state, &converged));
+    PetscCall(take_step(elliptic, state, &relative));
+  }
+  if (!converged || !(relative <= LAST_STEP)) {
+    fill(elliptic, time, state, NAN);
+    message_set(trouble,
+                "at t = %.10g the equation of the field %s could not be solved. Check that its "
+                "source is defined, and does not grow with the field faster than diffusion and "
+                "decay remove it; or give the field a small time scale.",
+                time, model_name(elliptic->op->model, __builtin_ctz(elliptic->fields)));
+  }
+  return PetscLogEventEnd(elliptic->event, 0, 0, 0, 0);
+}
+
+PetscErrorCode elliptic_create(Operator *op, Elliptic **result) {
+  const Model *const model = op->model;
+  *result = NULL;
+  if (!model_elliptic_fields(model)) return PETSC_SUCCESS;
+  Elliptic *const elliptic = *result = allocate(1, sizeof *elliptic);
+  elliptic->op = op;
+  elliptic->fields = model_elliptic_fields(model);
+  elliptic->is_linear = elliptic->has_constant_matrix = true;
+  elliptic->step = operator_create_state(op);
+  for (int a = 0; elliptic->fields >> a; a++) {
+    if (!(elliptic->fields >> a & 1)) continue;
+    classify(elliptic, model_field(model, a)->reaction);
+    for (int side = 0; side < MAX_SIDES; side++) classify(elliptic, model->walls[a][side].formula);
+  }
+  const double cost = __builtin_popcount(elliptic->fields) *
+                      (elliptic->has_constant_matrix ? 1 : NEWTON_STEPS) *
+                      (preconditioner_is_direct(op->mesh) ? BANDED_COST : TWO_LEVEL_COST);
+  op->extension->elliptic = (EllipticSolver){solve, elliptic, cost};
+  PetscCall(PetscLogEventRegister("FieldSolve", DM_CLASSID, &elliptic->event));
+  PetscCall(resolvent_create_for_fields(op, elliptic->fields, &elliptic->resolvent));
+  return resolvent_set_tolerance(&elliptic->resolvent, SOLVER_TOLERANCE);
+}
+
+PetscErrorCode elliptic_destroy(Elliptic *elliptic) {
+  if (!elliptic) return PETSC_SUCCESS;
+  PetscCall(resolvent_destroy(&elliptic->resolvent));
+  free(elliptic->step);
+  free(elliptic);
+  return PETSC_SUCCESS;
+}
