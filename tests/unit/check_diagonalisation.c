@@ -8,11 +8,11 @@
 #include "run/petsc_options.h"
 #include "run/request.h"
 
-typedef enum { CLOSED, HELD, ROBIN } Wall;
+typedef enum { CLOSED, HELD, ROBIN } End;
 
 typedef struct {
   const char *name;
-  Wall walls[MAX_AXES][2]; /* of the axes that are not periodic */
+  End walls[MAX_AXES][2]; /* of the axes that are not periodic */
   double shift;
 } Case;
 
@@ -53,7 +53,7 @@ static void add_face(const Axis *axis, const int cells[2], Line *line) {
   }
 }
 
-static void assemble(const Axis *axis, const Wall walls[2], Line *line) {
+static void assemble(const Axis *axis, const End walls[2], Line *line) {
   const Basis *const basis = &axis->basis;
   const int nodes = basis->count;
   for (int i = 0; i < line->count; i++) {
@@ -92,7 +92,7 @@ static void choose_shape(const Axis *axis, int p, Line *line) {
     for (int j = 0; j < line->count; j++) line->image[p][i] += *entry(line, i, j) * shape[j];
 }
 
-static Line line_create(const Axis *axis, const Wall walls[2]) {
+static Line line_create(const Axis *axis, const End walls[2]) {
   const int n = axis->cells * axis->basis.count;
   Line line = {n, allocate((size_t)n * n, sizeof(double)), allocate(n, sizeof(double)),
                .is_fixed = allocate(n, sizeof(bool))};
@@ -172,7 +172,7 @@ static PetscErrorCode check(const Mesh *mesh, const Case *problem) {
   AxisOperator axes[MAX_AXES];
   bool is_singular = problem->shift == 0;
   for (int a = 0; a < mesh->dimension; a++) {
-    const Wall *const walls = problem->walls[a];
+    const End *const walls = problem->walls[a];
     lines[a] = line_create(&mesh->axis[a], walls);
     axes[a] = (AxisOperator){lines[a].matrix, lines[a].is_fixed};
     is_singular &= mesh->axis[a].periodic || (walls[0] == CLOSED && walls[1] == CLOSED);
