@@ -113,12 +113,12 @@ def random_problem(seed):
     for axis in "xyz"[:dimension]:
         lower = draw.choice([0, 0.5] if radial else [0, -2, 7])
         ends += [lower, lower + round(draw.uniform(1, 9), 1)]
-        cells.append(draw.randint(fewest + 3 * (seed % 2), most))
+        cells.append(draw.randint(max(fewest, 3 * (seed % 2)), most))
         rate, at = round(draw.uniform(1, 20 / dimension), 1), round(draw.random(), 2)
         focus = (
             f"(sinh({rate}*(s-{at}))+sinh({rate}*{at}))/(sinh({rate}*(1-{at}))+sinh({rate}*{at}))"
         )
-        gradings.append(f"-mesh_{axis} {draw.choice([focus, focus, 's+0.07*sin(4*pi*s)', 's'])}")
+        gradings.append(f"-mesh_{axis} {draw.choice([focus, focus, 's+0.07*sin(4*pi*s)', 's^2'])}")
     walls = ",".join(draw.choice(["noflux", "noflux", "periodic"]) for _ in range(dimension))
     degree = draw.randint(1 + bool(radial), {1: 8, 2: 5, 3: 2}[dimension])
     return (

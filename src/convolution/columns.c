@@ -3,17 +3,23 @@
 #include "base/memory.h"
 
 KernelColumns columns_create(const Mesh *mesh, const Kernels *kernels, int index) {
-  return (KernelColumns){mesh,
-                         kernels,
-                         index,
-                         program_create(kernels->pool, 1, &kernels->distinct[index].formula),
-                         mesh->radial ? NULL : kernel_cubature(mesh, kernels, index),
-                         mesh->radial ? sphere_kernel_create(mesh, kernels, index) : NULL};
+  KernelColumns columns = {mesh, kernels, index,
+                           .program =
+                               program_create(kernels->pool, 1, &kernels->distinct[index].formula)};
+  if (mesh->radial)
+    columns.sphere = sphere_kernel_create(mesh, kernels, index);
+  else
+    columns.cubature = kernel_cubature(mesh, kernels, index);
+  if (columns.cubature && mesh->dimension == 1)
+    columns.origin =
+        origin_moments_create(columns.cubature, &mesh->axis[0].basis, mesh->axis[0].length);
+  return columns;
 }
 
 void columns_destroy(KernelColumns *columns) {
   program_destroy(columns->program);
   if (columns->cubature) cubature_destroy(columns->cubature);
+  free(columns->origin);
   sphere_kernel_destroy(columns->sphere);
 }
 
@@ -33,7 +39,10 @@ static void integrate_columns(const KernelColumns *columns, const Cell *source, 
       box.lower[a] -= turns * length;
       box.upper[a] -= turns * length;
     }
-    cubature_moments(columns->cubature, &box, moments);
+    if (columns->origin && box.lower[0] <= 0 && box.upper[0] >= 0)
+      origin_moments(columns->origin, box.lower[0], box.upper[0], moments);
+    else
+      cubature_moments(columns->cubature, &box, moments);
     for (int p = 0; p < mesh->layout.cell_nodes; p++) entries[(size_t)p * count + row] = moments[p];
   }
 }

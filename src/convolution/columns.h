@@ -1,5 +1,6 @@
 /* The entries of the plain sum: what the nodes of one source cell add to W*rho at given targets. */
 #pragma once
+#include "convolution/origin.h"
 #include "convolution/sphere.h"
 
 typedef struct {
@@ -8,7 +9,8 @@ typedef struct {
   int index;
   Program *program;
   Cubature *cubature;
-  SphereKernel *sphere; /* on a radial mesh */
+  OriginMoments *origin; /* on a line */
+  SphereKernel *sphere;  /* on a radial mesh */
 } KernelColumns;
 
 /* For one of the distinct kernels. */

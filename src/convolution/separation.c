@@ -153,7 +153,9 @@ static Separation *search(const KernelView *view) {
     found = verified(view, approximate_by_crosses(view, few_samples, FEW_TERMS));
   for (int n = 0; !found && n < LENGTH(STEPS); n++)
     found = verified(view, fit_gaussians(view, STEPS[n]));
-  return found ? found : verified(view, approximate_by_crosses(view, MOST_SAMPLES, MOST_TERMS));
+  /* On a small mesh, a search that may fail should not cost much more than the direct sum. */
+  const double samples = fmin(MOST_SAMPLES, 8 * pow((double)mesh_node_count(view->mesh), 2));
+  return found ? found : verified(view, approximate_by_crosses(view, (size_t)samples, MOST_TERMS));
 }
 
 Separation *separation_create(const Mesh *mesh, const Kernels *kernels, int index) {

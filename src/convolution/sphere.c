@@ -106,6 +106,25 @@ static bool is_harmonic(const SphereKernel *kernel) {
   return true;
 }
 
+/* Whether cut n is twice as far from the first cut as the one before it. */
+static bool doubles(const Cut cuts[], int n) {
+  static const double ROUNDING = 1e-9;
+  return fabs((cuts[n].at - cuts->at) / (cuts[n - 1].at - cuts->at) - 2) <= ROUNDING;
+}
+
+/* A steep origin brings a cut at every halving, and each splits both nested integrals. A few of
+ * them are enough for the Gauss rules to see every scale. */
+static void thin_cuts(Cuts *cuts) {
+  enum { HALVINGS_A_PIECE = 4 };
+  const Cuts all = *cuts;
+  cuts->count = 0;
+  for (int n = 0; n < all.count; n++) {
+    const bool is_halving =
+        n > 1 && n + 1 < all.count && doubles(all.cut, n) && doubles(all.cut, n + 1);
+    if (!is_halving || n % HALVINGS_A_PIECE == 0) cuts->cut[cuts->count++] = all.cut[n];
+  }
+}
+
 SphereKernel *sphere_kernel_create(const Mesh *mesh, const Kernels *kernels, int index) {
   const Kernel *const plain = &kernels->distinct[index];
   const Axis *const axis = &mesh->axis[0];
@@ -123,6 +142,7 @@ SphereKernel *sphere_kernel_create(const Mesh *mesh, const Kernels *kernels, int
   features.negligible = TOLERANCE * plain->size;
   features_cut(&features, &distances, 0, &kernel->cuts);
   features_destroy(&features);
+  thin_cuts(&kernel->cuts);
   kernel->is_harmonic = is_harmonic(kernel);
   if (kernel->is_harmonic) kernel->cuts.count = 0;
   return kernel;
@@ -225,7 +245,8 @@ void sphere_kernel_columns(const SphereKernel *kernel, const Cell *source, int c
   for (int n = 0; n < count; n++) {
     const Pair pair = {kernel, radii[n], source, weights};
     const bool repeats =
-        kernel->is_harmonic && n && fmax(radii[n - 1], radii[n]) <= source->lower[0];
+        n && (radii[n - 1] == radii[n] ||
+              (kernel->is_harmonic && fmax(radii[n - 1], radii[n]) <= source->lower[0]));
     if (kernel->rule != RULE_EXACT || (kernel->is_harmonic && radii[n] >= source->upper[0]))
       sample_weights(&pair, &nodes);
     else if (!repeats)

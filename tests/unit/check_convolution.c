@@ -107,6 +107,9 @@ static Sums compare_species(const Convolution *convolution, int species, const d
     const int index = convolution->kernels.of_pair[species][b];
     if (index == NO_KERNEL) continue;
     KernelColumns columns = columns_create(mesh, &convolution->kernels, index);
+    /* The plain sum closes in on the origin anew in every cell. */
+    free(columns.origin);
+    columns.origin = NULL;
     add_plain_sums(&columns, (const double *[]){x[0], x[1], x[2]}, state + b * mesh->layout.size,
                    &sums);
     columns_destroy(&columns);
