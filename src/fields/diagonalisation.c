@@ -147,6 +147,23 @@ void diagonalisation_destroy(Diagonalisation *solver) {
   free(solver);
 }
 
+double diagonalisation_products(const Diagonalisation *solver) {
+  double products = 0;
+  for (const AxisModes *modes = solver->modes; modes < solver->modes + solver->last; modes++)
+    products += (modes->is_folded ? 1 : 2) * modes->forward.rows.count;
+  return products;
+}
+
+/* A node has two blocks and at most the factors of a periodic axis. An axis has its operator, its
+ * stiffness, and the two matrices of its modes. */
+double diagonalisation_bytes(const Mesh *mesh) {
+  enum { AXIS_MATRICES = 4 };
+  double count = (2 + 2.0 * (mesh->degree + 2)) * mesh_owned_cells(mesh) * mesh->layout.cell_nodes;
+  for (int a = 0; a < mesh->dimension; a++)
+    count += AXIS_MATRICES * pow(mesh->axis[a].cells * (mesh->degree + 1.0), 2);
+  return sizeof(double) * count;
+}
+
 static PetscErrorCode move_values(Diagonalisation *solver, int a, bool goes_back) {
   const Pencil *const pencil = &solver->pencils[a];
   double **const values = solver->values;

@@ -23,3 +23,8 @@ PetscErrorCode diagonalisation_create(const Mesh *mesh, const AxisOperator axes[
 /* Replaces b by x in the owned cells. x is 0 at every node that is fixed along some axis. */
 PetscErrorCode diagonalisation_solve(Diagonalisation *solver, double *field);
 void diagonalisation_destroy(Diagonalisation *solver);
+
+/* The multiplications of the transforms of a solve, for each node. Not collective. */
+double diagonalisation_products(const Diagonalisation *solver);
+/* About what a rank needs for a solver, at the peak of its set-up. */
+double diagonalisation_bytes(const Mesh *mesh);

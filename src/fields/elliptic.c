@@ -1,6 +1,7 @@
 #include "fields/elliptic.h"
 
 #include "base/memory.h"
+#include "fields/constant_field.h"
 #include "formula/transform.h"
 #include "implicit/preconditioner.h"
 #include "implicit/resolvent.h"
@@ -13,10 +14,13 @@ enum { MOST_NEWTON_STEPS = 100 };
 
 /* The work of a solve for one field, in stages. */
 static const double BANDED_COST = 6, TWO_LEVEL_COST = 250, NEWTON_STEPS = 5;
+/* That of a diagonalisation is its passes over the field, and each product of its transforms. */
+static const double PASSES_COST = 4, PRODUCT_COST = 1.0 / 100;
 
 struct Elliptic {
   Operator *op;
-  unsigned fields;
+  unsigned direct, fields; /* the fields that are diagonalised, and the rest, as bits */
+  Diagonalisation *solvers[MAX_SPECIES];
   bool is_linear, has_constant_matrix, has_matrix;
   Resolvent resolvent;
   double *step;
@@ -81,33 +85,77 @@ static PetscErrorCode take_step(const Elliptic *elliptic, double *state, double 
 
 static void fill(const Elliptic *elliptic, double time, double *state, double value) {
   const size_t size = elliptic->op->mesh->layout.size;
-  for (int a = 0; elliptic->fields >> a; a++) {
-    if (!(elliptic->fields >> a & 1)) continue;
+  const unsigned fields = elliptic->direct | elliptic->fields;
+  for (int a = 0; fields >> a; a++) {
+    if (!(fields >> a & 1)) continue;
     for (size_t n = a * size; n < (a + 1) * size; n++) state[n] = value;
     walls_hold(&elliptic->op->extension->walls[a], time, state);
   }
 }
 
+/* The equation is linear, so one step of Newton's method solves it. */
+static PetscErrorCode solve_directly(const Elliptic *elliptic, int a, double time, double *state,
+                                     bool *is_solved) {
+  const Operator *const op = elliptic->op;
+  const size_t size = op->mesh->layout.size;
+  double *const field = state + a * size, *const step = elliptic->step + a * size, sums[2];
+  PetscCall(halo_exchange(&op->halo, state));
+  extension_field_rate(op->extension, time, state, elliptic->step);
+  PetscCall(diagonalisation_solve(elliptic->solvers[a], step));
+  for (size_t n = 0; n < size; n++) field[n] += step[n];
+  operator_sum(op, field, sums);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  *is_solved = isfinite(sums[1]);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode solve_together(Elliptic *elliptic, double time, double *state,
+                                     bool *is_solved) {
+  double relative = INFINITY;
+  for (int n = 0; n < MOST_NEWTON_STEPS && *is_solved && relative > LAST_STEP; n++) {
+    PetscCall(find_step(elliptic, time, state, is_solved));
+    PetscCall(take_step(elliptic, state, &relative));
+  }
+  *is_solved &= relative <= LAST_STEP;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode solve(void *context, double time, double *state) {
   Elliptic *const elliptic = context;
   Message *const trouble = &elliptic->op->extension->trouble;
-  bool converged = true;
-  double relative = INFINITY;
+  bool is_solved = true;
+  int latest = 0;
   PetscCall(PetscLogEventBegin(elliptic->event, 0, 0, 0, 0));
   fill(elliptic, time, state, 0);
-  for (int n = 0; n < MOST_NEWTON_STEPS && converged && relative > LAST_STEP; n++) {
-    PetscCall(find_step(elliptic, time, state, &converged));
-    PetscCall(take_step(elliptic, state, &relative));
+  for (unsigned left = elliptic->direct; left && is_solved; left &= left - 1) {
+    latest = __builtin_ctz(left);
+    PetscCall(solve_directly(elliptic, latest, time, state, &is_solved));
   }
-  if (!converged || !(relative <= LAST_STEP)) {
+  if (elliptic->fields && is_solved) {
+    latest = __builtin_ctz(elliptic->fields);
+    PetscCall(solve_together(elliptic, time, state, &is_solved));
+  }
+  if (!is_solved) {
     fill(elliptic, time, state, NAN);
     message_set(trouble,
                 "at t = %.10g the equation of the field %s could not be solved. Check that its "
                 "source is defined, and does not grow with the field faster than diffusion and "
                 "decay remove it; or give the field a small time scale.",
-                time, model_name(elliptic->op->model, __builtin_ctz(elliptic->fields)));
+                time, model_name(elliptic->op->model, latest));
   }
   return PetscLogEventEnd(elliptic->event, 0, 0, 0, 0);
+}
+
+static PetscErrorCode create_direct_solvers(Elliptic *elliptic) {
+  const Operator *const op = elliptic->op;
+  for (int a = 0; elliptic->direct >> a; a++) {
+    if (!(elliptic->direct >> a & 1)) continue;
+    PetscCall(constant_field_create_solver(
+        op->mesh, op->model, a, op->terms[TERM_FIELDS].plan->penalty, &elliptic->solvers[a]));
+    op->extension->elliptic.cost +=
+        PASSES_COST + PRODUCT_COST * diagonalisation_products(elliptic->solvers[a]);
+  }
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode elliptic_create(Operator *op, Elliptic **result) {
@@ -116,7 +164,8 @@ PetscErrorCode elliptic_create(Operator *op, Elliptic **result) {
   if (!model_elliptic_fields(model)) return PETSC_SUCCESS;
   Elliptic *const elliptic = *result = allocate(1, sizeof *elliptic);
   elliptic->op = op;
-  elliptic->fields = model_elliptic_fields(model);
+  elliptic->direct = constant_fields(op->mesh, model);
+  elliptic->fields = model_elliptic_fields(model) & ~elliptic->direct;
   elliptic->is_linear = elliptic->has_constant_matrix = true;
   elliptic->step = operator_create_state(op);
   for (int a = 0; elliptic->fields >> a; a++) {
@@ -129,13 +178,16 @@ PetscErrorCode elliptic_create(Operator *op, Elliptic **result) {
                       (preconditioner_is_direct(op->mesh) ? BANDED_COST : TWO_LEVEL_COST);
   op->extension->elliptic = (EllipticSolver){solve, elliptic, cost};
   PetscCall(PetscLogEventRegister("FieldSolve", DM_CLASSID, &elliptic->event));
+  PetscCall(create_direct_solvers(elliptic));
+  if (!elliptic->fields) return PETSC_SUCCESS;
   PetscCall(resolvent_create_for_fields(op, elliptic->fields, &elliptic->resolvent));
   return resolvent_set_tolerance(&elliptic->resolvent, SOLVER_TOLERANCE);
 }
 
 PetscErrorCode elliptic_destroy(Elliptic *elliptic) {
   if (!elliptic) return PETSC_SUCCESS;
-  PetscCall(resolvent_destroy(&elliptic->resolvent));
+  for (int a = 0; a < MAX_SPECIES; a++) diagonalisation_destroy(elliptic->solvers[a]);
+  if (elliptic->fields) PetscCall(resolvent_destroy(&elliptic->resolvent));
   free(elliptic->step);
   free(elliptic);
   return PETSC_SUCCESS;

@@ -1,5 +1,6 @@
-/* Solves the equations of the elliptic fields, all together. Mostly they are linear and their
- * matrix never changes. Otherwise Newton's method takes a new matrix in each step. */
+/* Solves the equations of the elliptic fields. Those with constant coefficients are diagonalised,
+ * and the rest are solved for together. Mostly these are linear and their matrix never changes.
+ * Otherwise Newton's method takes a new matrix in each step. */
 #pragma once
 #include "dg/operator.h"
 

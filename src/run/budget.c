@@ -3,6 +3,7 @@
 #include "base/cgroup.h"
 #include "base/file.h"
 #include "base/memory.h"
+#include "fields/constant_field.h"
 #include "time/rosenbrock.h"
 
 #include <sys/resource.h>
@@ -93,14 +94,20 @@ static double implicit_bytes(const Settings *settings, const Mesh *mesh) {
          nodes;
 }
 
+static double elliptic_bytes(const Settings *settings, const Mesh *mesh) {
+  const Model *const model = &settings->model;
+  const int direct = __builtin_popcount(constant_fields(mesh, model));
+  const int general = __builtin_popcount(model_elliptic_fields(model)) - direct;
+  return direct * diagonalisation_bytes(mesh) +
+         general * implicit_bytes(settings, mesh) / model_components(model);
+}
+
 PetscErrorCode budget_check(Settings *settings, const Convolution *convolution, MemoryNeed *need) {
   const Mesh *const mesh = convolution->mesh;
   const Stepping stepping = settings->time.stepping;
   need->explicit_bytes =
       8 * state_count(settings) * settings->model.count * (double)mesh->layout.size +
-      convolution_bytes(convolution) +
-      implicit_bytes(settings, mesh) * __builtin_popcount(model_elliptic_fields(&settings->model)) /
-          model_components(&settings->model);
+      convolution_bytes(convolution) + elliptic_bytes(settings, mesh);
   need->implicit_bytes =
       need->explicit_bytes + settings->time.is_hybrid * implicit_bytes(settings, mesh);
   const double least = stepping == STEPPING_AUTO ? need->explicit_bytes : need->implicit_bytes;

@@ -1,5 +1,6 @@
 /* The settings as they were understood, at the top of the log. */
 #include "base/memory.h"
+#include "fields/constant_field.h"
 #include "terminal/terminal.h"
 
 #include <dgflow/dgflow.h>
@@ -46,6 +47,14 @@ static bool has_open_wall(const Model *model, int axis) {
     for (int side = 2 * axis; side < 2 * axis + 2; side++)
       if (model->walls[a][side].kind != WALL_CLOSED) return true;
   return false;
+}
+
+static void describe_field_solvers(const Mesh *mesh, const Model *model, Text *text) {
+  for (unsigned left = constant_fields(mesh, model); left; left &= left - 1) {
+    start_item(text, "field");
+    text_append(text, "%s is diagonalised, as its coefficients are constant",
+                model_name(model, __builtin_ctz(left)));
+  }
 }
 
 static void describe_constraints(const Model *model, Text *text) {
@@ -160,6 +169,7 @@ void print_settings(const Settings *settings, const Stepper *stepper,
     start_item(&text, "energy");
     text_append(&text, "there is no energy: %s", settings->model.no_energy);
   }
+  describe_field_solvers(stepper->op->mesh, &settings->model, &text);
   describe_constraints(&settings->model, &text);
   describe_mesh(mesh, &settings->model, confinement->closed_count, &text);
   describe_seams(&settings->model, confinement, &text);

@@ -1,6 +1,7 @@
 /* Times the kernels of the problem that its options describe, each next to its yardstick, and
  * prints the seconds as JSON. The rounds are interleaved and the fastest of each counts. */
 #include "base/memory.h"
+#include "dg/extension.h"
 #include "floor.h"
 #include "run/petsc_options.h"
 #include "run/problem.h"
@@ -8,7 +9,7 @@
 
 #include <time.h>
 
-enum { STAGE, FLOOR, CONVOLUTION, ESTIMATED, MEASURED, KINDS };
+enum { STAGE, FLOOR, CONVOLUTION, ESTIMATED, MEASURED, FIELDS, KINDS };
 
 /* Other processes on the machine do not count. */
 static double cpu_seconds(void) {
@@ -48,6 +49,10 @@ static PetscErrorCode run_once(int kind, Problem *problem, const BareTransforms 
                        .out = stepper->next,
                        .potential = {.now = stepper->potential.now}};
   if (kind == STAGE) return operator_stage(&problem->op, 0, stage, &(StageReport){0});
+  if (kind == FIELDS) {
+    const EllipticSolver *const solver = &problem->op.extension->elliptic;
+    return solver->solve(solver->context, 0, stepper->work[0]);
+  }
   if (kind == CONVOLUTION)
     return convolution_add(&problem->convolution, stepper->state, stepper->next);
   if (kind == FLOOR)
@@ -60,10 +65,16 @@ static PetscErrorCode run_once(int kind, Problem *problem, const BareTransforms 
   return PETSC_SUCCESS;
 }
 
+static bool applies(int kind, const Problem *problem) {
+  if (kind == CONVOLUTION) return problem->convolution.kernels.count > 0;
+  if (kind == FIELDS) return problem->elliptic != NULL;
+  return kind < CONVOLUTION || problem->convolution.fft;
+}
+
 static PetscErrorCode measure(Problem *problem) {
   enum { ROUNDS = 15, REPEATS = 2 }; /* the first repeat warms the cache */
-  static const char *const names[KINDS] = {"stage", "floor", "convolution", "estimated",
-                                           "measured"};
+  static const char *const names[KINDS] = {"stage",     "floor",    "convolution",
+                                           "estimated", "measured", "fields"};
   Stepper *const stepper = &problem->stepper;
   Settings *const settings = problem->settings;
   PetscCall(convolution_destroy(&problem->convolution));
@@ -79,20 +90,20 @@ static PetscErrorCode measure(Problem *problem) {
     stepper->work[0][n] = stepper->state[n];
     stepper->work[1][n] = 1 + stepper->state[n];
   }
-  const int kinds =
-      problem->convolution.fft ? KINDS : CONVOLUTION + (problem->convolution.kernels.count > 0);
   BareTransforms bare[KINDS] = {0};
-  for (int kind = ESTIMATED; kind < kinds; kind++)
+  for (int kind = ESTIMATED; kind <= MEASURED && applies(kind, problem); kind++)
     bare[kind] = plan_transforms(&problem->convolution.shape,
                                  kind == MEASURED ? FFTW_MEASURE : FFTW_ESTIMATE);
-  double best[KINDS] = {INFINITY, INFINITY, INFINITY, INFINITY, INFINITY};
-  for (int n = 0; n < ROUNDS * kinds * REPEATS; n++) {
-    const int kind = n / REPEATS % kinds;
+  double best[KINDS] = {INFINITY, INFINITY, INFINITY, INFINITY, INFINITY, INFINITY};
+  for (int n = 0; n < ROUNDS * KINDS * REPEATS; n++) {
+    const int kind = n / REPEATS % KINDS;
+    if (!applies(kind, problem)) continue;
     const double before = cpu_seconds();
     PetscCall(run_once(kind, problem, &bare[kind]));
     best[kind] = fmin(best[kind], cpu_seconds() - before);
   }
-  for (int kind = 0; kind < kinds; kind++) printf(", \"%s\": %g", names[kind], best[kind]);
+  for (int kind = 0; kind < KINDS; kind++)
+    if (applies(kind, problem)) printf(", \"%s\": %g", names[kind], best[kind]);
   printf(", \"nodes\": %lld}\n", (long long)mesh_node_count(&problem->mesh));
   for (int kind = 0; kind < KINDS; kind++) {
     free(bare[kind].grid);

@@ -27,4 +27,14 @@ def graded(bench: Bench, report: Report) -> None:
     report("  ms for its set-up", 1e3 * (times["create"] + times["set_up"]))
 
 
-PARTS: dict[str, Callable[..., None]] = {part.__name__: part for part in (graded,)}
+def field_solve(bench: Bench, report: Report) -> None:
+    """The time of a solve includes that of its right-hand side."""
+    field = "-fields c -c_source rho -c_decay 1 -confinement -c"
+    for cells, degree in ((64, 2), (64, 3), (128, 2), (128, 3)):
+        mesh = f"-domain -5,5,-5,5 -cells {cells} -degree {degree}"
+        (times,) = bench.kernels(f"{MODEL} {field} {mesh}")
+        what = f"field solve over a convolution, {cells} x {cells} cells, k = {degree}"
+        report(what, times["fields"] / times["convolution"], most=1)
+
+
+PARTS: dict[str, Callable[..., None]] = {part.__name__: part for part in (graded, field_solve)}
