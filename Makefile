@@ -5,7 +5,7 @@
 # make lint     format, tidy and types    make sanitize some tests under ASan and UBSan
 # make install, make dist, make clean
 #
-# docs/cluster.md explains PETSC_DIR, CC, HDF5_DIR and FFTW_DIR.
+# docs/cluster.md explains PETSC_DIR, SLEPC_DIR, CC, HDF5_DIR and FFTW_DIR.
 
 VERSION := $(shell sed -n 's/.*define DGFLOW_VERSION "\(.*\)"/\1/p' include/dgflow/dgflow.h)
 BUILD ?= build
@@ -21,7 +21,8 @@ JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
 # Deferred, because `make run` may install the libraries first.
 LIBRARY_CFLAGS = $(eval LIBRARY_CFLAGS := $$(shell tools/dependencies.sh cflags))$(LIBRARY_CFLAGS)
 LIBRARY_LIBS = $(eval LIBRARY_LIBS := $$(shell tools/dependencies.sh libs))$(LIBRARY_LIBS)
-export CC PETSC_DIR PETSC_ARCH HDF5_DIR FFTW_DIR
+SLEPC_CFLAGS = $(eval SLEPC_CFLAGS := $$(shell tools/dependencies.sh slepc-cflags))$(SLEPC_CFLAGS)
+export CC PETSC_DIR PETSC_ARCH SLEPC_DIR HDF5_DIR FFTW_DIR
 
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes $(if $(WERROR),-Werror)
 LANGUAGE = -std=c11 -D_GNU_SOURCE -Isrc -Iinclude $(LIBRARY_CFLAGS) $(CPPFLAGS)
@@ -55,7 +56,7 @@ C_FILES := $(wildcard src/*.c src/*/*.[ch] include/*/*.h tests/*/*.[ch] tools/*/
 PYTHON := $(BUILD)/venv/bin/python
 
 .PHONY: all program programs test-programs libraries run test verify bench sanitize fuzz lint \
-        install dist clean
+        install dist clean always
 .SECONDARY:
 
 all:
@@ -72,6 +73,12 @@ test-programs: programs $(CHECKS)
 $(BUILD)/%.o: %.c
 	@mkdir -p $(@D) && echo "  CC $<"
 	@$(COMPILE) -c $< -o $@
+
+# SLEPc is optional. One file uses it, and is compiled again when it comes or goes.
+$(BUILD)/src/steady/krylov.o: COMPILE += $(SLEPC_CFLAGS)
+$(BUILD)/src/steady/krylov.o: $(BUILD)/slepc.flags
+$(BUILD)/slepc.flags: always
+	@mkdir -p $(@D) && echo '$(SLEPC_CFLAGS)' | cmp -s - $@ || echo '$(SLEPC_CFLAGS)' > $@
 
 define SIMD_RULE
 $(BUILD)/%.$(1).o: %.c
@@ -144,7 +151,7 @@ fuzz: libraries
 lint: $(BUILD)/venv/has-lint
 	clang-format --dry-run --Werror $(C_FILES)
 	@echo clang-tidy; echo $(filter %.c,$(C_FILES)) | xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) \
-	  sh -c 'clang-tidy --quiet "$$@" -- $(LANGUAGE) $(shell tools/dependencies.sh mpi-cflags)' sh
+	  sh -c 'clang-tidy --quiet "$$@" -- $(LANGUAGE) $(SLEPC_CFLAGS) $(shell tools/dependencies.sh mpi-cflags)' sh
 	$(PYTHON) -m ruff check tools tests
 	$(PYTHON) -m ruff format --check tools tests
 	$(PYTHON) -m mypy --config-file tools/pyproject.toml tools/dgflow tools/bench \

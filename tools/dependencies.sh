@@ -1,18 +1,23 @@
 #!/bin/sh
-# Finds PETSc, FFTW-MPI and parallel HDF5 for the Makefile.
+# Finds PETSc, FFTW-MPI, parallel HDF5 and, if it is there, SLEPc for the Makefile.
 #   cflags, libs, mpi-cflags   print the flags
+#   slepc-cflags               prints those for SLEPc, or nothing; SLEPC_DIR=none leaves it out
 #   check                      fails with advice unless a program can be linked with them
 #   install                    where they are missing, installs the packages of Debian or Ubuntu
 #   install-checks             also what lint, sanitize and fuzz need
 #   install-verify             also what verify needs
 set -eu
 
-PACKAGES="gcc make pkg-config libpetsc-real-dev libfftw3-mpi-dev libhdf5-openmpi-dev openmpi-bin
-python3-venv"
+PACKAGES="gcc make pkg-config libpetsc-real-dev libslepc-real-dev libfftw3-mpi-dev
+libhdf5-openmpi-dev openmpi-bin python3-venv"
 CC=${CC:-mpicc}
 
 if [ -n "${PETSC_DIR:-}" ]; then
   export PKG_CONFIG_PATH="$PETSC_DIR/${PETSC_ARCH:-}/lib/pkgconfig:$PETSC_DIR/lib/pkgconfig:${PKG_CONFIG_PATH:-}"
+fi
+
+if [ -n "${SLEPC_DIR:-}" ]; then
+  export PKG_CONFIG_PATH="$SLEPC_DIR/${PETSC_ARCH:-}/lib/pkgconfig:$SLEPC_DIR/lib/pkgconfig:${PKG_CONFIG_PATH:-}"
 fi
 
 first_package() {
@@ -37,6 +42,36 @@ flags() {
   elif [ -n "$package" ]; then
     pkg-config "$kind" "$package"
   fi
+}
+
+# The distribution's packages suit each other, but not a PETSc from elsewhere.
+is_packaged() {
+  case $(pkg-config --variable=prefix "$1") in
+  /usr/lib/petscdir/* | /usr/lib/slepcdir/*) echo yes ;;
+  *) echo no ;;
+  esac
+}
+
+release_of() {
+  pkg-config --modversion "$1" | cut -d. -f1,2
+}
+
+# Prints the package of a SLEPc that belongs to this PETSc, if there is one.
+find_slepc() {
+  package=$(first_package SLEPc slepc)
+  [ -n "$package" ] && [ -n "$petsc" ] && [ "${SLEPC_DIR:-}" != none ] || return 0
+  [ "$(release_of "$package")" = "$(release_of "$petsc")" ] || return 0
+  [ "$(is_packaged "$package")" = no ] || [ "$(is_packaged "$petsc")" = yes ] || return 0
+  echo "$package"
+}
+
+# dgflow builds without SLEPc, so it is no failure if that cannot be installed.
+install_slepc() {
+  [ -z "$(find_slepc)${SLEPC_DIR:-}" ] && [ "$(is_packaged "$petsc")" = yes ] || return 0
+  command -v apt-get >/dev/null || return 0
+  echo "SLEPc is missing, so libslepc-real-dev is installed first."
+  install_packages libslepc-real-dev ||
+    echo "That failed, so -eigenvalues and -continue are left out of this build."
 }
 
 all_flags() {
@@ -113,7 +148,13 @@ petsc=$(first_package PETSc petsc)
 case $1 in
 cflags) all_flags --cflags | as_system_headers ;;
 mpi-cflags) (mpicc --showme:compile 2>/dev/null || mpicc -show) | as_system_headers ;;
+slepc-cflags)
+  slepc=$(find_slepc)
+  [ -z "$slepc" ] || echo "-DDGFLOW_HAS_SLEPC $(flags --cflags "" "$slepc")" | as_system_headers
+  ;;
 libs)
+  slepc=$(find_slepc)
+  [ -z "$slepc" ] || flags --libs "" "$slepc" | with_run_paths
   all_flags --libs | with_run_paths
   lapack_libs
   echo "-lhdf5_hl -lhdf5 -lfftw3_mpi -lfftw3 -lm -pthread"
@@ -131,7 +172,10 @@ check)
   exit 1
   ;;
 install)
-  [ -n "$(find_missing)" ] || exit 0
+  if [ -z "$(find_missing)" ]; then
+    install_slepc
+    exit 0
+  fi
   # The distribution's packages would not suit a PETSc from elsewhere.
   case ${PETSC_DIR:-}${petsc:+$(pkg-config --variable=prefix "$petsc")} in
   "" | /usr/lib/petscdir/*) command -v apt-get >/dev/null || exec "$0" check ;;

@@ -130,8 +130,10 @@ static void read_stepping(Reader *reader, TimeSettings *time, Text *warnings) {
 }
 
 static void read_time(Reader *reader, TimeSettings *time, Text *warnings) {
-  time->start = as_real(reader, take_option(reader, "t_start"));
-  Option *option = take_required(reader, "t_end");
+  Option *option = take_option(reader, "t_start");
+  time->start = as_real(reader, option);
+  option = asks_for_steady_state(reader->given) ? take_option_or(reader, "t_end", option->value)
+                                                : take_required(reader, "t_end");
   time->end = as_real(reader, option);
   if (option && !(time->end >= time->start && isfinite(time->end - time->start)))
     refuse_option(reader, option, "%g lies before -t_start %g. Raise it.", time->end, time->start);
@@ -187,6 +189,7 @@ bool settings_read(const SettingsSource *source, Settings *settings, Message *wh
   read_scheme(&reader, settings);
   read_time(&reader, &settings->time, source->warnings);
   read_equation(&reader, settings);
+  read_steady(&reader, settings);
   read_run(&reader, source->default_folder, &settings->run);
   take_petsc_options(&reader);
   free(reader.constants.bindings);

@@ -18,6 +18,17 @@ typedef struct {
   double checkpoint_interval, max_wall_time; /* in seconds; the second may be 0 for none */
 } RunSettings;
 
+enum { ALL_SPECIES = -1 };
+
+typedef struct {
+  bool solves, switches;
+  int eigenvalues;
+  char parameter[2 * MAX_NAME]; /* of a continuation; empty if there is none */
+  bool varies_mass;             /* otherwise the parameter is a constant */
+  int species;                  /* whose mass it is */
+  double start, end;            /* the start of a mass is known only with the data */
+} SteadySettings;
+
 /* The strings point into `resolved`. */
 typedef struct {
   Model model;
@@ -28,6 +39,8 @@ typedef struct {
   LimiterKind limiter;
   TimeSettings time;
   RunSettings run;
+  SteadySettings steady;
+  const Model *scales_from; /* if not NULL, it gives the densities' scales, and no data are read */
   OptionList resolved;
   const UserFunction *functions; /* with the tables among them */
   int function_count;
@@ -49,6 +62,8 @@ void settings_destroy(Settings *settings);
 void read_constants(Reader *reader, Text *warnings);
 void take_tables(Reader *reader, Text *warnings);
 void read_equation(Reader *reader, Settings *settings);
+bool asks_for_steady_state(const OptionList *given);
+void read_steady(Reader *reader, Settings *settings);
 
 /* Refuses a restart under another model or mesh. Both settings must share a pool. */
 bool settings_can_continue(const Settings *now, const Settings *stored, Text *warnings,

@@ -136,18 +136,20 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
   const Model *const model = stepper->op->model;
   const int states = stepper->op->is_hybrid + (stepper->potential.past[0] ? POTENTIAL_MEMORY : 0);
   const size_t times = history->snapshot_count;
+  const Appendix *const appendix = &history->appendix;
   HdfFile file;
   Text warnings = warnings_list(snapshot->mesh->comm);
   const size_t bytes = history->csv.length + warnings.length + sizeof(double) * times +
                        sizeof(Resolution) + stored_tables_bytes(snapshot->settings);
-  const PetscErrorCode code = snapshot_begin(snapshot, path, states, bytes, &file);
+  const PetscErrorCode code =
+      snapshot_begin(snapshot, path, states + appendix->states, bytes + appendix->bytes, &file);
   if (!code && warnings.length)
     write_list(&file, GROUP "/warnings", H5T_NATIVE_UCHAR, warnings.length, warnings.data);
   text_destroy(&warnings);
   PetscCall(code);
   stored_tables_write(&file, snapshot->settings);
   Text options = {0};
-  options_write(&snapshot->settings->resolved, &options);
+  options_write(appendix->write ? appendix->options : &snapshot->settings->resolved, &options);
   write_list(&file, GROUP "/options", H5T_NATIVE_UCHAR, options.length, options.data);
   text_destroy(&options);
   write_list(&file, GROUP "/history", H5T_NATIVE_UCHAR, history->csv.length, history->csv.data);
@@ -161,6 +163,7 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
   move_count((Transfer){&file, true}, "stepping", &(int64_t){stepper->settings.stepping});
   if (stepper->op->is_hybrid) roughness_export(&stepper->op->roughness, stepper->work[0]);
   move_stepping((Transfer){&file, true}, stepper, history);
+  if (appendix->write) PetscCall(appendix->write(&file, appendix->context));
   return hdf_commit(&file);
 }
 

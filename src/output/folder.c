@@ -27,7 +27,7 @@ static int snapshot_index(const char *name) {
 
 static bool is_result(const char *name) {
   static const char *const names[] = {SUMMARY_FILE, HISTORY_FILE, XDMF_FILE, CHECKPOINT_FILE,
-                                      OPTIONS_FILE};
+                                      OPTIONS_FILE, BRANCH_FILE,  MODES_FILE};
   for (int n = 0; n < LENGTH(names); n++)
     if (!strcmp(name, names[n])) return true;
   return snapshot_index(name) >= 0;
@@ -54,7 +54,8 @@ static bool discard(const char *folder, const char *name, Text *aside, Message *
   return ok;
 }
 
-/* With kept < 0 all results go; otherwise the summary and the snapshots from `kept` on. */
+/* With kept < 0 all results go; otherwise the summary, the modes and the snapshots from `kept` on.
+ */
 static bool sweep(const char *folder, int kept, Text *aside, Message *why) {
   struct dirent **entries;
   const int count = scandir(folder, &entries, NULL, alphasort);
@@ -68,7 +69,8 @@ static bool sweep(const char *folder, int kept, Text *aside, Message *why) {
     if (is_temporary_name(name))
       ok = ok && discard(folder, name, NULL, why);
     else if (kept < 0 ? is_result(name)
-                      : snapshot_index(name) >= kept || !strcmp(name, SUMMARY_FILE))
+                      : snapshot_index(name) >= kept || !strcmp(name, SUMMARY_FILE) ||
+                            !strcmp(name, MODES_FILE))
       ok = ok && discard(folder, name, aside, why);
     free(entries[n]);
   }

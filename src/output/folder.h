@@ -6,6 +6,8 @@
 #define HISTORY_FILE "history.csv"
 #define XDMF_FILE "solution.xdmf"
 #define CHECKPOINT_FILE "checkpoint.h5"
+#define BRANCH_FILE "branch.csv"
+#define MODES_FILE "modes.h5"
 #define OPTIONS_FILE "resolved.opts"
 
 typedef struct {

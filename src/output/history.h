@@ -3,6 +3,7 @@
 #pragma once
 #include "dg/diagnostics.h"
 #include "dg/resolution.h"
+#include "hdf/hdf.h"
 #include "options/settings.h"
 #include "time/steady.h"
 
@@ -19,6 +20,15 @@ Record record_create(const Settings *settings, const Stepper *stepper, const Mea
 /* NaN if there is no such entry. */
 double record_value(const Record *record, const char *name);
 
+/* What a continuation adds to a checkpoint, and the room that it takes. */
+typedef struct {
+  PetscErrorCode (*write)(HdfFile *file, void *context); /* NULL if there is none */
+  void *context;
+  const OptionList *options; /* as they were given, whatever the parameter is now */
+  int states;
+  size_t bytes;
+} Appendix;
+
 typedef struct {
   Text csv;         /* the content of history.csv */
   int64_t row_step; /* of its last row */
@@ -29,6 +39,7 @@ typedef struct {
   QuietSpell quiet;
   Resolution resolution;
   unsigned coarse_fields; /* those that have had their warning, as bits */
+  Appendix appendix;
 } History;
 
 History history_create(void);

@@ -179,6 +179,7 @@ void summary_format(const Summary *summary, const Mesh *mesh, const Settings *se
   add_warnings(&json, mesh->comm);
   add_solution(&json, summary->record, settings);
   if (!isnan(summary->collapse_time)) add_number(&json, "collapse_time", summary->collapse_time);
+  if (summary->members) text_append(text, "%s", summary->members);
   add_number(&json, "wall_seconds", summary->wall_seconds);
   add_number(&json, "solve_seconds", summary->solve_seconds);
   add_number(&json, "peak_memory_bytes", summary->peak_memory);

@@ -23,7 +23,8 @@ typedef struct {
   const Record *record;
   double collapse_time;
   double wall_seconds, solve_seconds;
-  double peak_memory; /* in bytes, on the rank that needed most */
+  double peak_memory;  /* in bytes, on the rank that needed most */
+  const char *members; /* more of them as JSON, each after a comma; or NULL */
 } Summary;
 
 /* Collective. */

@@ -46,7 +46,9 @@ static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double 
   double peaks[MAX_SPECIES];
   Message why;
   if (checkpoint) PetscCall(checkpoint_read_peaks(mesh->comm, checkpoint, model, peaks));
-  for (int a = 0; !checkpoint && a < model->count; a++)
+  const Model *const like = problem->settings->scales_from;
+  for (int a = 0; like && a < model->count; a++) peaks[a] = like->species[a].scale;
+  for (int a = 0; !checkpoint && !like && a < model->count; a++)
     PetscCall(set_species(problem, &limiter, a, state + a * mesh->layout.size, &peaks[a]));
   for (int a = model->count; !checkpoint && a < model_components(model); a++)
     PetscCall(set_field(problem, a, state + a * mesh->layout.size));

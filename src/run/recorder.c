@@ -152,6 +152,13 @@ static PetscErrorCode flush_series(Recorder *recorder, double min_age) {
   return fail_together(comm_of(recorder), RUN_FAILED, &why);
 }
 
+PetscErrorCode recorder_add_snapshot(Recorder *recorder, double time) {
+  if (!recorder->problem->settings->run.snapshots) return PETSC_SUCCESS;
+  PetscCall(write_state(recorder, snapshot_name(recorder->history.snapshot_count).text, false));
+  history_add_snapshot(&recorder->history, time);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode recorder_observe(Recorder *recorder, bool is_last, bool *has_new_row) {
   const Settings *const settings = recorder->problem->settings;
   const Progress *const progress = &recorder->problem->stepper.progress;
@@ -160,11 +167,8 @@ PetscErrorCode recorder_observe(Recorder *recorder, bool is_last, bool *has_new_
   const bool is_stop = is_last || first_stop_from(settings, progress->time) == progress->time;
   *has_new_row = history->row_step != progress->steps && (is_stop || is_row_due(recorder));
   if (*has_new_row) PetscCall(recorder_add_row(recorder));
-  if (is_stop && settings->run.snapshots &&
-      !(count && history->snapshot_times[count - 1] == progress->time)) {
-    PetscCall(write_state(recorder, snapshot_name(count).text, false));
-    history_add_snapshot(history, progress->time);
-  }
+  if (is_stop && !(count && history->snapshot_times[count - 1] == progress->time))
+    PetscCall(recorder_add_snapshot(recorder, progress->time));
   return *has_new_row ? flush_series(recorder, FLUSH_SECONDS) : PETSC_SUCCESS;
 }
 

@@ -28,6 +28,8 @@ double recorder_next_time(const Recorder *recorder);
 PetscErrorCode recorder_observe(Recorder *recorder, bool is_last, bool *has_new_row);
 /* Only the row, if this state has none. */
 PetscErrorCode recorder_add_row(Recorder *recorder);
+/* Unless the run writes none. The time series lists it under this time. */
+PetscErrorCode recorder_add_snapshot(Recorder *recorder, double time);
 PetscErrorCode recorder_checkpoint(Recorder *recorder);
 /* Writes the history, the time series and the summary. */
 PetscErrorCode recorder_close(Recorder *recorder, const Summary *summary);

@@ -7,6 +7,7 @@
 #include "run/monitor.h"
 #include "run/petsc_options.h"
 #include "run/recorder.h"
+#include "run/steady_run.h"
 #include "terminal/terminal.h"
 
 enum { PROGRESS_ROWS = 10, PROGRESS_SECONDS = 10 };
@@ -17,6 +18,7 @@ typedef struct {
   Stepper *stepper;
   Observer *observer;
   Recorder recorder;
+  SteadyRun steady;
   Ending ending;
   double loop_clock, checkpoint_clock;
   double shown_clock, shown_time; /* of the last progress row */
@@ -139,18 +141,21 @@ static void report_resolution(const Run *run) {
 /* An interrupted run gets its last row after the checkpoint, where an unbroken one has none. */
 static PetscErrorCode loop_and_conclude(Run *run) {
   Message failure = {0};
-  const PetscErrorCode code = loop(run);
+  PetscErrorCode code = run->steady.continuation ? PETSC_SUCCESS : loop(run);
+  if (!code) code = steady_run_solve(&run->steady, &run->ending);
   if (code != RUN_FAILED) PetscCall(code);
   Summary summary = {.failure = failure.text,
                      .record = &run->observer->record,
                      .collapse_time = run->recorder.history.collapse_time,
                      .solve_seconds = MPI_Wtime() - run->loop_clock};
   note_failure(run, code, &failure);
-  if (code) note_failure(run, observe(run, true), &failure);
+  if (code && !run->steady.has_solved) note_failure(run, observe(run, true), &failure);
   if (!code) petsc_options_warn_unused(run->comm, &run->settings->resolved);
   note_failure(run, recorder_checkpoint(&run->recorder), &failure);
   PetscCall(recorder_add_row(&run->recorder));
-  show_progress(run, true);
+  if (!run->steady.has_solved) show_progress(run, true);
+  note_failure(run, steady_run_conclude(&run->steady, run->ending), &failure);
+  summary.members = run->steady.members.data;
   report_resolution(run);
   summary.ending = run->ending;
   summary.wall_seconds = MPI_Wtime() - run->observer->start_clock;
@@ -182,6 +187,7 @@ static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) 
   /* The checkpoint of a run of length 0 proposes no step. */
   PetscCall(has_controller && stepper->progress.steps > 0 ? stepper_resume(stepper)
                                                           : stepper_start(stepper));
+  PetscCall(steady_run_create(&run->recorder, run->observer, checkpoint, &run->steady));
   run->loop_clock = run->shown_clock = MPI_Wtime();
   return recorder_open(&run->recorder, checkpoint);
 }
@@ -194,6 +200,7 @@ PetscErrorCode run_problem(Problem *problem, const char *checkpoint, Observer *o
              .shown_time = NAN};
   PetscErrorCode code = begin(&run, problem, checkpoint);
   if (!code) code = loop_and_conclude(&run);
+  PetscCall(steady_run_destroy(&run.steady));
   recorder_destroy(&run.recorder);
   return code;
 }

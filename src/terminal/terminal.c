@@ -78,7 +78,7 @@ void print_summary(MPI_Comm comm, const Summary *summary, const Settings *settin
   if (model_has_exact(&settings->model))
     print_line(comm, "  errors: L1 %.6e, L2 %.6e, Linf %.6e", record_value(record, "error_l1"),
                record_value(record, "error_l2"), record_value(record, "error_linf"));
-  if (summary->ending == ENDING_STEADY)
+  if (summary->ending == ENDING_STEADY && !settings->steady.solves)
     print_line(comm, "  A metastable plateau looks steady too: to be sure, restart with a smaller "
                      "-steady_tolerance.");
   print_line(comm, "  results in %s%s", settings->run.folder,

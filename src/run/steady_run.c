@@ -1,0 +1,240 @@
+#include "run/steady_run.h"
+
+#include "base/file.h"
+#include "base/memory.h"
+#include "base/simd.h"
+#include "base/warning.h"
+#include "output/steady_results.h"
+#include "run/monitor.h"
+#include "steady/newton.h"
+#include "terminal/terminal.h"
+
+/* All of Newton's first steps are shown, and then one in so many. */
+enum { SHOWN_STEPS = 20, SHOWN_RATES = 12 };
+
+static MPI_Comm comm_of(const SteadyRun *run) {
+  return run->variants.original->mesh.comm;
+}
+
+static PetscErrorCode refuse_stray_continuation(MPI_Comm comm, const char *checkpoint) {
+  HdfFile file = hdf_open(comm, checkpoint);
+  const bool is_stored = continuation_is_stored(&file);
+  PetscCall(hdf_close(&file));
+  REQUIRE_INPUT(!is_stored,
+                "%s is that of a continuation, and its state belongs to another value of the "
+                "parameter. Restart with the same -continue, or start from it with -initial_file.",
+                checkpoint);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode steady_run_create(Recorder *recorder, Observer *observer, const char *checkpoint,
+                                 SteadyRun *run) {
+  Problem *const problem = recorder->problem;
+  const SteadySettings *const steady = &problem->settings->steady;
+  if (checkpoint && !*steady->parameter)
+    PetscCall(refuse_stray_continuation(problem->mesh.comm, checkpoint));
+  if (!steady->solves && !steady->eigenvalues) return PETSC_SUCCESS;
+  REQUIRE_INPUT(!problem->settings->time.lacks_memory,
+                "steady states and eigenvalues need the memory of implicit steps, %.0f MB a rank. "
+                "Use fewer -cells, a lower -degree, or more machines.",
+                problem->memory.implicit_bytes / 1e6);
+  *run = (SteadyRun){recorder, observer, problem->settings, .residual = NAN};
+  PetscCall(variants_create(problem, &run->variants));
+  PetscCall(setting_create(&problem->op, problem->stepper.state, &run->setting));
+  memcpy(run->variants.masses, problem->stepper.progress.mass, sizeof run->variants.masses);
+  if (steady->eigenvalues || *steady->parameter) {
+    PetscCall(krylov_start(&run->found_slepc_running));
+    run->has_slepc = true;
+  }
+  return *steady->parameter ? continued_run_prepare(run, checkpoint) : PETSC_SUCCESS;
+}
+
+PetscErrorCode steady_run_destroy(SteadyRun *run) {
+  if (!run->settings) return PETSC_SUCCESS;
+  run->recorder->problem = run->variants.original;
+  if (run->continuation) PetscCall(continuation_destroy(run->continuation));
+  free(run->continuation);
+  text_destroy(&run->branches);
+  text_destroy(&run->members);
+  setting_destroy(&run->setting);
+  PetscCall(variants_destroy(&run->variants));
+  return run->has_slepc ? krylov_finish(run->found_slepc_running) : PETSC_SUCCESS;
+}
+
+/* Signals and clocks differ between ranks, so they agree first. */
+bool steady_run_wants_stop(void *context) {
+  SteadyRun *const run = context;
+  const double limit = run->settings->run.max_wall_time;
+  int wish = limit > 0 && MPI_Wtime() - run->observer->start_clock >= limit ? ENDING_WALL_TIME
+             : run->observer->stop_requested                                ? ENDING_REQUEST
+                                                                            : ENDING_NONE;
+  MPI_Allreduce(MPI_IN_PLACE, &wish, 1, MPI_INT, MPI_MAX, comm_of(run));
+  run->interruption = (Ending)wish;
+  return wish != ENDING_NONE;
+}
+
+static void show_step(void *context, int step, double dt, double change, double residual) {
+  if (step > SHOWN_STEPS && step % SHOWN_STEPS) return;
+  char length[32] = "Newton";
+  if (isfinite(dt)) snprintf(length, sizeof length, "%.3g", dt);
+  print_line(comm_of(context), "%9d %10s %10.2e %10.2e", step, length, change, residual);
+}
+
+PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const double *state,
+                                bool is_result) {
+  Recorder *const recorder = run->recorder;
+  PetscCall(variants_adopt(&run->variants, equation, state, &recorder->problem));
+  Stepper *const stepper = &recorder->problem->stepper;
+  recorder->record->count = 0;
+  PetscCall(recorder_add_row(recorder));
+  run->observer->on_row(run->observer->context);
+  if (!is_result) return PETSC_SUCCESS;
+  const double time = stepper->progress.time;
+  const Evolution evolution = {stepper->op, stepper->state, stepper->next, stepper->potential.now,
+                               true};
+  PetscCall(operator_rate(stepper->op, time, stepper->state, evolution.potential, stepper->next));
+  /* At rest the rate is rounding, and says nothing of the mesh. */
+  memset(stepper->next, 0, stepper->op->size * sizeof(double));
+  PetscCall(resolution_look(&recorder->history.resolution, &evolution,
+                            &(Occasion){time, 0, time, time, READ_AS_RESULT}));
+  return require_valid_densities(stepper);
+}
+
+/* The new state takes the place of the last snapshot, whose time it shares. Only it is judged,
+ * because the errors of the way there leave no trace in it. */
+static PetscErrorCode record_solution(SteadyRun *run, const System *system, bool is_steady) {
+  History *const history = &run->recorder->history;
+  const double time = system->equation.time;
+  Equation original = system->equation;
+  original.owner = run->variants.original;
+  history->row_step = -1;
+  if (is_steady) {
+    history->resolution = (Resolution){0};
+    history->collapse_time = NAN;
+  }
+  PetscCall(
+      steady_run_adopt(run, is_steady ? &system->equation : &original, system->state, is_steady));
+  if (!is_steady) return PETSC_SUCCESS;
+  if (history->snapshot_count && history->snapshot_times[history->snapshot_count - 1] == time)
+    history->snapshot_count--;
+  return recorder_add_snapshot(run->recorder, time);
+}
+
+/* A species that has decayed on the way is still measured against its initial size. */
+static PetscErrorCode take_state(SteadyRun *run, System *system, Vec *u) {
+  const Stepper *const stepper = &run->recorder->problem->stepper;
+  const Equation equation = variants_base(&run->variants);
+  Setting now;
+  PetscCall(setting_create(stepper->op, stepper->state, &now));
+  for (int v = 0; v < MAX_STATE_VARIABLES; v++)
+    run->setting.reference[v] = fmax(run->setting.reference[v], now.reference[v]);
+  setting_destroy(&now);
+  PetscCall(system_create(&equation, &run->setting, system));
+  PetscCall(VecDuplicate(system->volumes, u));
+  return unknowns_from_state(&system->unknowns, stepper->state, *u);
+}
+
+static PetscErrorCode find_steady_state(SteadyRun *run, Ending *ending) {
+  const NewtonMonitor monitor = {run, steady_run_wants_stop, show_step};
+  NewtonResult result;
+  System system;
+  Vec u;
+  PetscCall(take_state(run, &system, &u));
+  print_line(comm_of(run), "\n%9s %10s %10s %10s", "iteration", "dt", "change", "residual");
+  PetscCall(newton_solve(&system, u, &monitor, &result));
+  run->has_solved = true;
+  run->newton_steps = result.steps;
+  run->residual = result.residual;
+  const bool is_steady = result.outcome == NEWTON_CONVERGED;
+  PetscErrorCode code = record_solution(run, &system, is_steady);
+  PetscCall(system_destroy(&system));
+  *ending = is_steady ? ENDING_STEADY : run->interruption;
+  if (!code && is_steady && *run->settings->steady.parameter)
+    code = continued_run_follow(run, u, ending);
+  PetscCall(VecDestroy(&u));
+  PetscCall(code);
+  PetscCheck(result.outcome != NEWTON_FAILED, PETSC_COMM_SELF, RUN_FAILED, "%s", result.why.text);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode steady_run_solve(SteadyRun *run, Ending *ending) {
+  if (!run->settings || !run->settings->steady.solves || ending_cause(*ending))
+    return PETSC_SUCCESS;
+  const unsigned saved = simd_flush_subnormals();
+  const PetscErrorCode code =
+      run->continuation ? continued_run_follow(run, NULL, ending) : find_steady_state(run, ending);
+  simd_restore_subnormals(saved);
+  return code;
+}
+
+static void report_modes(const SteadyRun *run, const Modes *modes) {
+  const int wanted = run->settings->steady.eigenvalues;
+  print_line(comm_of(run), "\n%9s %17s %17s", "mode", "growth rate", "frequency");
+  for (int n = 0; n < min_int(modes->count, SHOWN_RATES); n++)
+    print_line(comm_of(run), "%9d %17.9g %17.9g", n, modes->rates[n].real,
+               modes->rates[n].imaginary);
+  if (!modes->is_complete)
+    issue_warning(comm_of(run),
+                  "the search for eigenvalues did not converge, so the list of %d may have gaps. "
+                  "Rates that lie very close together cause this; try another -eigenvalues.",
+                  modes->count);
+  else if (modes->is_cut)
+    issue_warning(comm_of(run),
+                  "the mesh resolves only %d of the %d modes that -eigenvalues asks for, and the "
+                  "rest are left out. Use more -cells or a higher -degree.",
+                  modes->count, wanted);
+  else if (modes->spurious)
+    issue_warning(
+        comm_of(run),
+        "the mesh has slow modes of its own, which jump from cell to cell, and %d had to "
+        "be left out of the eigenvalues. To be sure that none is missing, use more -cells.",
+        modes->spurious);
+  else if (modes->count < wanted)
+    issue_warning(comm_of(run), "the state has only %d modes on this mesh. Use more -cells.",
+                  modes->count);
+}
+
+static PetscErrorCode write_modes(const SteadyRun *run, const Modes *modes) {
+  Problem *const problem = run->recorder->problem;
+  Stepper *const stepper = &problem->stepper;
+  PetscCall(stepper_start(stepper));
+  diagnostics_xi(&problem->diagnostics, stepper->state, stepper->potential.now, stepper->next);
+  const Snapshot snapshot = {&problem->mesh, problem->settings, stepper->progress.time,
+                             stepper->state, stepper->next};
+  char *const path = path_join(run->settings->run.folder, MODES_FILE);
+  const PetscErrorCode code = modes_write(&snapshot, modes, path);
+  free(path);
+  return code;
+}
+
+static PetscErrorCode find_modes(SteadyRun *run, bool is_steady) {
+  const Equation equation = run->continuation ? run->continuation->curve.here.system->equation
+                                              : variants_base(&run->variants);
+  System system;
+  Modes modes;
+  Vec u;
+  PetscCall(system_create(&equation, &run->setting, &system));
+  PetscCall(VecDuplicate(system.volumes, &u));
+  PetscCall(unknowns_from_state(&system.unknowns, run->recorder->problem->stepper.state, u));
+  const unsigned saved = simd_flush_subnormals();
+  PetscErrorCode code =
+      modes_create(&system, u, is_steady, run->settings->steady.eigenvalues, &modes);
+  simd_restore_subnormals(saved);
+  PetscCall(code);
+  PetscCall(VecDestroy(&u));
+  PetscCall(system_destroy(&system));
+  report_modes(run, &modes);
+  summary_add_eigenvalues(&run->members, &modes);
+  if (modes.count) code = write_modes(run, &modes);
+  modes_destroy(&modes);
+  return code;
+}
+
+PetscErrorCode steady_run_conclude(SteadyRun *run, Ending ending) {
+  if (!run->settings) return PETSC_SUCCESS;
+  if (run->has_solved) summary_add_newton(&run->members, run->residual, run->newton_steps);
+  if (run->continuation) summary_add_bifurcations(&run->members, run->continuation);
+  if (!run->settings->steady.eigenvalues || (ending != ENDING_FINISHED && ending != ENDING_STEADY))
+    return PETSC_SUCCESS;
+  return find_modes(run, ending == ENDING_STEADY);
+}

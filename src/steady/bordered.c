@@ -1,0 +1,89 @@
+#include "steady/bordered.h"
+
+#include "base/memory.h"
+#include "steady/conservation.h"
+#include "steady/translation.h"
+
+/* A time step can be shortened when GMRES is slow, but a steady solve has no such way out. Every
+ * mode in which W outweighs the diffusion costs an iteration, and a restart would lose them. */
+enum { RESTART = 150, MOST_ITERATIONS = 450 };
+
+PetscErrorCode bordered_create(const System *system, Bordered *bordered) {
+  *bordered = (Bordered){0};
+  for (int axis = 0; axis < system->equation.op->mesh->dimension; axis++) {
+    PetscCall(VecDuplicate(system->volumes, &bordered->pins[axis]));
+    PetscCall(VecDuplicate(system->volumes, &bordered->responses[axis]));
+  }
+  return VecDuplicate(system->volumes, &bordered->point);
+}
+
+PetscErrorCode bordered_destroy(Bordered *bordered) {
+  for (int axis = 0; axis < MAX_AXES; axis++) {
+    PetscCall(VecDestroy(&bordered->pins[axis]));
+    PetscCall(VecDestroy(&bordered->responses[axis]));
+  }
+  return VecDestroy(&bordered->point);
+}
+
+static PetscErrorCode create_resolvent(System *system) {
+  system->resolvent = allocate(1, sizeof(Resolvent));
+  PetscCall(resolvent_create(system->equation.op, system->equation.potential, system->resolvent));
+  KSP solver = system->resolvent->solver;
+  PetscCall(KSPGMRESSetRestart(solver, RESTART));
+  PetscCall(KSPGMRESSetCGSRefinementType(solver, KSP_GMRES_CGS_REFINE_IFNEEDED));
+  PetscCall(KSPSetTolerances(solver, PETSC_DEFAULT, 0, PETSC_DEFAULT, MOST_ITERATIONS));
+  return KSPSetFromOptions(solver);
+}
+
+/* The resolvent multiplies a mass by 1 / shift, so the rounding of it is removed on both sides. */
+static PetscErrorCode resolve(Bordered *bordered, Vec b) {
+  const System *const system = bordered->system;
+  bool has_converged;
+  PetscCall(laws_remove(system, bordered->point, b));
+  PetscCall(unknowns_to_state(&system->unknowns, b, system->work));
+  PetscCall(resolvent_solve(system->resolvent, system->work, &has_converged));
+  PetscCall(unknowns_from_state(&system->unknowns, system->work, b));
+  bordered->has_converged &= has_converged;
+  return laws_remove(system, bordered->point, b);
+}
+
+PetscErrorCode bordered_set(Bordered *bordered, System *system, Vec u, Linearisation how) {
+  bordered->system = system;
+  bordered->has_converged = true;
+  bordered->pin_count = 0;
+  PetscCall(VecCopy(u, bordered->point));
+  if (how.pins) PetscCall(translations_find(system, u, bordered->pins, &bordered->pin_count));
+  if (!system->resolvent) PetscCall(create_resolvent(system));
+  PetscCall(resolvent_set(system->resolvent, system->equation.time, system->state,
+                          system->potential, system->units, how.shift));
+  PetscCall(resolvent_set_tolerance(system->resolvent, how.tolerance));
+  bordered->overlaps.size = bordered->pin_count;
+  for (int j = 0; j < bordered->pin_count; j++) {
+    PetscCall(VecCopy(bordered->pins[j], bordered->responses[j]));
+    PetscCall(resolve(bordered, bordered->responses[j]));
+    for (int i = 0; i < bordered->pin_count; i++)
+      PetscCall(system_dot(system, bordered->pins[i], bordered->responses[j],
+                           &bordered->overlaps.entry[i][j]));
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode bordered_solve(Bordered *bordered, Vec b) {
+  double multipliers[SMALL_SIZE] = {0};
+  PetscCall(resolve(bordered, b));
+  for (int i = 0; i < bordered->pin_count; i++)
+    PetscCall(system_dot(bordered->system, bordered->pins[i], b, &multipliers[i]));
+  small_solve(bordered->overlaps, multipliers);
+  for (int i = 0; i < bordered->pin_count; i++)
+    PetscCall(VecAXPY(b, -multipliers[i], bordered->responses[i]));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode bordered_remove_pins(const Bordered *bordered, Vec v) {
+  for (int i = 0; i < bordered->pin_count; i++) {
+    double overlap;
+    PetscCall(system_dot(bordered->system, bordered->pins[i], v, &overlap));
+    PetscCall(VecAXPY(v, -overlap, bordered->pins[i]));
+  }
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,168 @@
+#include "steady/conservation.h"
+
+#include "steady/small_matrix.h"
+
+/* A sum of masses is constant if its rate is below this share of the rates that cancel in it. */
+static const double BALANCED_SHARE = 1e-11;
+
+/* The rates are tried on states that outnumber the masses. Their sizes cycle through these factors
+ * on the mean densities at the start. */
+enum { SPARE_TRIALS = 3, MOST_TRIALS = MAX_SPECIES + SPARE_TRIALS };
+static const double TRIAL_SIZES[SPARE_TRIALS] = {1, 0.1, 10};
+
+/* The rates of a sum of masses in all trial states. */
+typedef struct {
+  double weight[MAX_SPECIES];
+  double rate[MOST_TRIALS];
+  double turnover; /* the size of what cancels in them */
+} Balance;
+
+/* Smooth, positive and without symmetry. The phases are multiples of irrational numbers. */
+static void set_trial_state(const System *system, int trial) {
+  const Operator *const op = system->equation.op;
+  const Mesh *const mesh = op->mesh;
+  for (int v = 0; v < state_array_count(op); v++) {
+    const double phase = (trial + 1) * cbrt(2.5 + v), mean = system->setting->reference[v];
+    const double top = fmin(TRIAL_SIZES[trial % SPARE_TRIALS] * mean / mesh_volume(mesh),
+                            op->model->upper_bound / op->model->count);
+    for (int n = 0; n < mesh_owned_cells(mesh); n++) {
+      const Cell cell = mesh_cell(mesh, n);
+      double values[MAX_CELL_NODES], position[MAX_AXES];
+      for (int p = 0; p < mesh->layout.cell_nodes; p++) {
+        double wave = 0;
+        cell_position(mesh, &cell, p, position);
+        for (int axis = 0; axis < mesh->dimension; axis++)
+          wave += sin(2 * M_PI * position[axis] / mesh->axis[axis].length + phase + axis);
+        values[p] = top * (1 + fmod(phase, 1) + wave / 2 / mesh->dimension) / 3;
+      }
+      cell_write(mesh, &cell, values, system->state + v * mesh->layout.size);
+    }
+  }
+}
+
+/* The potential moves mass but makes none, so any will do. */
+static PetscErrorCode measure_balances(const System *system, int trials, Balance balances[]) {
+  const Equation *const equation = &system->equation;
+  Vec rate;
+  PetscCall(VecDuplicate(system->volumes, &rate));
+  for (int trial = 0; trial < trials; trial++) {
+    double sums[MAX_STATE_VARIABLES], sizes[MAX_STATE_VARIABLES];
+    set_trial_state(system, trial);
+    PetscCall(operator_rate(equation->op, equation->time, system->state, equation->potential->now,
+                            system->work));
+    PetscCall(unknowns_from_state(&system->unknowns, system->work, rate));
+    PetscCall(system_integrals(system, rate, false, sums));
+    PetscCall(system_integrals(system, rate, true, sizes));
+    for (int a = 0; a < equation->op->model->count; a++) {
+      const double size = TRIAL_SIZES[trial % SPARE_TRIALS];
+      if (!isfinite(sizes[a])) continue;
+      balances[a].rate[trial] = sums[a] / size;
+      balances[a].turnover += sizes[a] / size;
+    }
+  }
+  return VecDestroy(&rate);
+}
+
+static double product(const Balance *first, const Balance *second) {
+  double sum = 0;
+  for (int trial = 0; trial < MOST_TRIALS; trial++) sum += first->rate[trial] * second->rate[trial];
+  return sum;
+}
+
+/* One step of Gram-Schmidt. A factor that is rounding is left out, so that a law names only its own
+ * species. */
+static void eliminate(Balance *balance, const Balance *other) {
+  const double factor = product(balance, other) / product(other, other);
+  if (fabs(factor) * sqrt(product(other, other)) <= BALANCED_SHARE * balance->turnover) return;
+  for (int a = 0; a < MAX_SPECIES; a++) balance->weight[a] -= factor * other->weight[a];
+  for (int trial = 0; trial < MOST_TRIALS; trial++)
+    balance->rate[trial] -= factor * other->rate[trial];
+  balance->turnover += fabs(factor) * other->turnover;
+}
+
+PetscErrorCode laws_find(System *system) {
+  const Model *const model = system->equation.op->model;
+  Laws *const laws = &system->laws;
+  Balance balances[MAX_SPECIES] = {0};
+  const Balance *changing[MAX_SPECIES];
+  int count = 0;
+  bool is_closed = true;
+  for (int a = 0; a < model->count; a++) is_closed &= species_conserves_mass(model, a);
+  if (!is_closed) PetscCall(measure_balances(system, model->count + SPARE_TRIALS, balances));
+  for (int a = 0; a < model->count; a++) {
+    Balance *const balance = &balances[a];
+    const bool is_conserved = species_conserves_mass(model, a);
+    balance->weight[a] = 1;
+    for (int n = 0; n < count && !is_conserved; n++) eliminate(balance, changing[n]);
+    const double rest = sqrt(product(balance, balance));
+    if (is_conserved || rest < BALANCED_SHARE * balance->turnover)
+      memcpy(laws->weight[laws->count++], balance->weight, sizeof balance->weight);
+    else if (rest > 0)
+      changing[count++] = balance;
+  }
+  return PETSC_SUCCESS;
+}
+
+static double yielding(const System *system, double rho) {
+  return fabs(rho) * (1 - rho / system->equation.op->model->upper_bound);
+}
+
+/* sums[0] holds the masses of v, and sums[1] the integrals of what u can yield. */
+static PetscErrorCode measure(const System *system, const double *u, const double *v,
+                              double sums[2][MAX_SPECIES]) {
+  const double *volumes;
+  PetscCall(VecGetArrayRead(system->volumes, &volumes));
+  for (PetscInt n = 0; n < system->unknowns.count; n++) {
+    const int a = system_variable(system, n);
+    if (a >= system->equation.op->model->count) continue;
+    sums[0][a] += volumes[n] * v[n];
+    sums[1][a] += volumes[n] * yielding(system, u[n]);
+  }
+  PetscCall(VecRestoreArrayRead(system->volumes, &volumes));
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, sums, 2 * MAX_SPECIES, MPI_DOUBLE, MPI_SUM, system->comm));
+  return PETSC_SUCCESS;
+}
+
+/* Adds to each species of v the share sum_l mu_l weight[l][a] of what u can yield, with the
+ * multipliers mu that give v the conserved sums of `masses`. The arrays may be the same. */
+static PetscErrorCode impose(const System *system, const double *u, const double masses[],
+                             double *v) {
+  const Laws *const laws = &system->laws;
+  const int species = system->equation.op->model->count;
+  double sums[2][MAX_SPECIES] = {{0}}, multipliers[SMALL_SIZE] = {0};
+  double shares[MAX_STATE_VARIABLES] = {0};
+  SmallMatrix response = {.size = laws->count};
+  PetscCall(measure(system, u, v, sums));
+  for (int l = 0; l < laws->count; l++)
+    for (int a = 0; a < species; a++) {
+      multipliers[l] += laws->weight[l][a] * (masses[a] - sums[0][a]);
+      for (int m = 0; m < laws->count; m++)
+        response.entry[l][m] += laws->weight[l][a] * laws->weight[m][a] * sums[1][a];
+    }
+  small_solve(response, multipliers);
+  for (int l = 0; l < laws->count; l++)
+    for (int a = 0; a < species; a++) shares[a] += multipliers[l] * laws->weight[l][a];
+  for (PetscInt n = 0; n < system->unknowns.count; n++)
+    v[n] += shares[system_variable(system, n)] * yielding(system, u[n]);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode laws_restore(const System *system, Vec u) {
+  double *values;
+  if (!system->laws.count) return PETSC_SUCCESS;
+  PetscCall(VecGetArray(u, &values));
+  PetscCall(impose(system, values, system->equation.masses, values));
+  return VecRestoreArray(u, &values);
+}
+
+PetscErrorCode laws_remove(const System *system, Vec u, Vec v) {
+  const double *state;
+  double *values;
+  if (!system->laws.count) return PETSC_SUCCESS;
+  PetscCall(VecGetArrayRead(u, &state));
+  PetscCall(VecGetArray(v, &values));
+  PetscCall(impose(system, state, (double[MAX_SPECIES]){0}, values));
+  PetscCall(VecRestoreArray(v, &values));
+  return VecRestoreArrayRead(u, &state);
+}

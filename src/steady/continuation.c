@@ -1,0 +1,310 @@
+#include "steady/continuation.h"
+
+#include "base/memory.h"
+#include "base/warning.h"
+#include "steady/arclength.h"
+#include "steady/switching.h"
+
+/* A branch with more points than this is taken to be a closed loop, or to run away. */
+enum { MOST_BRANCH_ROWS = 2000 };
+
+/* Special points of one kind are one, or mirror images, if their parameters agree to this share of
+ * the range and their sizes to the second. */
+static const double SAME_PARAMETER = 1e-5, SAME_SIZE = 1e-3;
+/* The same for the first points of two branches, which differ by the square of their distance from
+ * the branch point. */
+static const double SAME_DEPARTURE = 1e-7;
+/* Relative to the parameter or its range. A less certain special point gets a warning. */
+static const double MOST_UNCERTAINTY = 1e-6;
+
+/* A step whose crossings may hide each other is halved down to this length. */
+static const double UNTANGLED_LENGTH = 2e-3;
+
+const char *special_name(SpecialKind kind) {
+  static const char *const names[] = {"fold", "branch", "hopf"};
+  return names[kind];
+}
+
+PetscErrorCode continuation_create(Family family, Setting *setting, const Diagram *diagram,
+                                   Reporter reporter, const char *name,
+                                   Continuation *continuation) {
+  *continuation = (Continuation){*diagram, reporter, name, .specials = NULL};
+  PetscCall(curve_create(family, setting, diagram->start, diagram->end, &continuation->curve));
+  continuation->curve.newton_steps = diagram->newton_steps;
+  PetscCall(point_create(&continuation->curve, &continuation->point));
+  return point_create(&continuation->curve, &continuation->next);
+}
+
+PetscErrorCode continuation_destroy(Continuation *continuation) {
+  for (int n = 0; continuation->origins && n < continuation->diagram.special_count; n++)
+    PetscCall(point_destroy(&continuation->origins[n]));
+  free(continuation->origins);
+  free(continuation->specials);
+  PetscCall(point_destroy(&continuation->point));
+  PetscCall(point_destroy(&continuation->next));
+  return curve_destroy(&continuation->curve);
+}
+
+static MPI_Comm comm_of(const Continuation *continuation) {
+  return continuation->curve.here.system->comm;
+}
+
+static PetscErrorCode add_row(Continuation *continuation, const Point *point, const char *event,
+                              int *snapshot) {
+  Diagram *const diagram = &continuation->diagram;
+  PetscCall(curve_visit(&continuation->curve, point));
+  const System *const system = continuation->curve.here.system;
+  const Row row = {&system->equation,        system->state,    diagram->branch,
+                   point->stability.growing, point->parameter, event};
+  if (row.growing < 0)
+    issue_warning(system->comm,
+                  "on branch %d the growing modes of some points could not be counted. They have "
+                  "unstable = nan, and special points next to them are missing.",
+                  diagram->branch);
+  if (point != &continuation->point) PetscCall(point_copy(point, &continuation->point));
+  diagram->rows++;
+  diagram->branch_rows++;
+  return continuation->reporter.on_row(continuation->reporter.context, &row,
+                                       snapshot ? snapshot : &(int){0});
+}
+
+/* The L2 norm of the densities, in their sizes at the start. */
+static PetscErrorCode find_size(Curve *curve, const Point *point, double *size) {
+  double squares[MAX_STATE_VARIABLES];
+  PetscCall(curve_visit(curve, point));
+  const Operator *const op = curve->here.system->equation.op;
+  PetscCall(VecPointwiseMult(curve->scratch, point->u, point->u));
+  PetscCall(system_integrals(curve->here.system, curve->scratch, false, squares));
+  *size = 0;
+  for (int a = 0; a < op->model->count; a++)
+    *size = hypot(*size, sqrt(squares[a] * mesh_volume(op->mesh)) / curve->setting->reference[a]);
+  return PETSC_SUCCESS;
+}
+
+static SpecialPoint *find_known(const Continuation *continuation, const SpecialPoint *special) {
+  const Diagram *const diagram = &continuation->diagram;
+  for (int n = 0; n < diagram->special_count; n++) {
+    SpecialPoint *const known = &continuation->specials[n];
+    if (known->kind == special->kind &&
+        fabs(known->parameter - special->parameter) <
+            SAME_PARAMETER * fabs(diagram->end - diagram->start) &&
+        fabs(known->size - special->size) < SAME_SIZE * fmax(1, special->size))
+      return known;
+  }
+  return NULL;
+}
+
+static PetscErrorCode list_special(Continuation *continuation, const SpecialPoint *special,
+                                   const Point *point) {
+  const size_t index = continuation->diagram.special_count++;
+  continuation->specials = reallocate(continuation->specials, index + 1, sizeof(SpecialPoint));
+  continuation->origins = reallocate(continuation->origins, index + 1, sizeof(Point));
+  continuation->specials[index] = *special;
+  continuation->origins[index] = (Point){0};
+  if (special->is_explored) return PETSC_SUCCESS;
+  PetscCall(point_create(&continuation->curve, &continuation->origins[index]));
+  return point_copy(point, &continuation->origins[index]);
+}
+
+static void warn_of_doubts(const Continuation *continuation, const Crossing *crossing) {
+  const double parameter = crossing->point.parameter;
+  const double scale =
+      fmax(fabs(parameter), fabs(continuation->diagram.end - continuation->diagram.start));
+  if (crossing->quality == MODE_COARSE)
+    issue_warning(comm_of(continuation),
+                  "the mesh is too coarse for the mode of the %s point at %s = %.6g, which may be "
+                  "off by 1%% or more. Use more -cells.",
+                  special_name(crossing->kind), continuation->name, parameter);
+  else if (crossing->quality == MODE_SPURIOUS)
+    issue_warning(comm_of(continuation),
+                  "at %s = %.6g a mode that the mesh does not resolve changes its stability. It is "
+                  "not listed as a bifurcation. Use more -cells.",
+                  continuation->name, parameter);
+  else if (crossing->uncertainty > MOST_UNCERTAINTY * scale)
+    issue_warning(comm_of(continuation), "the %s point at %s = %.8g is located to %.1g only.",
+                  special_name(crossing->kind), continuation->name, parameter,
+                  crossing->uncertainty);
+}
+
+/* A later branch ends where it comes back to the first. */
+static PetscErrorCode add_crossing(Continuation *continuation, const Crossing *crossing) {
+  Diagram *const diagram = &continuation->diagram;
+  SpecialPoint special = {.kind = crossing->kind,
+                          .branch = diagram->branch,
+                          .row = diagram->rows,
+                          .multiplicity = crossing->multiplicity,
+                          .is_explored = !diagram->switches || diagram->branch > 0 ||
+                                         crossing->kind != SPECIAL_BRANCH,
+                          .parameter = crossing->point.parameter,
+                          .frequency = crossing->frequency};
+  warn_of_doubts(continuation, crossing);
+  if (crossing->quality == MODE_SPURIOUS) return PETSC_SUCCESS;
+  PetscCall(find_size(&continuation->curve, &crossing->point, &special.size));
+  SpecialPoint *const known = find_known(continuation, &special);
+  if (known && diagram->branch > 0 && known->branch == 0 && known->kind == SPECIAL_BRANCH) {
+    const int dimension = continuation->curve.here.system->equation.op->mesh->dimension;
+    known->is_explored |= known > continuation->specials + diagram->origin &&
+                          crossing->multiplicity <= TURNS_BACK &&
+                          (known->multiplicity == 1 || dimension == 1);
+    diagram->is_following = false;
+  }
+  const char *const event = !known                  ? special_name(special.kind)
+                            : diagram->is_following ? NULL
+                                                    : "end";
+  PetscCall(add_row(continuation, &crossing->point, event, &special.snapshot));
+  return known ? PETSC_SUCCESS : list_special(continuation, &special, &crossing->point);
+}
+
+static void end_in_failure(Continuation *continuation, const char *cause) {
+  Diagram *const diagram = &continuation->diagram;
+  Message message;
+  message_set(&message,
+              "branch %d ends early, at %s = %.8g: %s%s What was found is in branch.csv. If the "
+              "state is steep there, use more -cells.",
+              diagram->branch, continuation->name, continuation->point.parameter, cause,
+              ends_with(cause, ".") ? "" : ".");
+  if (diagram->branch == 0)
+    diagram->failure = message;
+  else
+    issue_warning(comm_of(continuation), "%s", message.text);
+  diagram->is_following = false;
+}
+
+static PetscErrorCode add_crossings(Continuation *continuation) {
+  Crossing *crossings;
+  int count;
+  PetscErrorCode code = PETSC_SUCCESS;
+  PetscCall(crossings_create(&continuation->curve, &continuation->point, &continuation->next,
+                             &crossings, &count));
+  for (int n = 0; n < count && continuation->diagram.is_following && !code; n++)
+    code = add_crossing(continuation, &crossings[n]);
+  PetscCall(crossings_destroy(crossings, count));
+  return code;
+}
+
+static PetscErrorCode follow(Continuation *continuation) {
+  Diagram *const diagram = &continuation->diagram;
+  Curve *const curve = &continuation->curve;
+  Point *const next = &continuation->next;
+  StepOutcome outcome;
+  double length;
+  PetscCall(curve_visit(curve, &continuation->point));
+  PetscCall(curve_set_metric(curve, &continuation->point));
+  PetscCall(arclength_step(curve, &continuation->point, &diagram->length, next, &outcome));
+  if (outcome == STEP_FAILED || diagram->branch_rows >= MOST_BRANCH_ROWS) {
+    end_in_failure(continuation,
+                   outcome == STEP_FAILED ? curve->why.text : "it does not leave the range");
+    return PETSC_SUCCESS;
+  }
+  if (outcome == STEP_EXTINCTION) {
+    const Crossing crossing = {SPECIAL_BRANCH, DIES_OUT, .point = *next};
+    PetscCall(add_crossing(continuation, &crossing));
+    /* A rate is 0 here, so the next point is not compared with this one. */
+    continuation->point.stability.growing = -1;
+    return PETSC_SUCCESS;
+  }
+  PetscCall(curve_count_growing(curve, next));
+  PetscCall(curve_distance(curve, &continuation->point, next, &length));
+  if (length > UNTANGLED_LENGTH && crossings_are_tangled(&continuation->point, next)) {
+    diagram->length = length / 2;
+    return PETSC_SUCCESS;
+  }
+  PetscCall(add_crossings(continuation));
+  if (!diagram->is_following) return PETSC_SUCCESS;
+  diagram->is_following = outcome != STEP_AT_END;
+  return add_row(continuation, next, diagram->is_following ? NULL : "end", NULL);
+}
+
+PetscErrorCode continuation_start(Continuation *continuation, Vec u) {
+  Diagram *const diagram = &continuation->diagram;
+  Curve *const curve = &continuation->curve;
+  Point *const point = &continuation->point;
+  PetscCall(VecCopy(u, point->u));
+  point->parameter = diagram->start;
+  point->slope = diagram->end - diagram->start;
+  diagram->length = FIRST_LENGTH;
+  PetscCall(curve_set_metric(curve, point));
+  PetscCall(point_copy(point, &continuation->next));
+  PetscCall(
+      curve_correct(curve, &continuation->next, CORRECT_AT_PARAMETER, &diagram->is_following));
+  if (diagram->is_following)
+    PetscCall(point_copy(&continuation->next, point));
+  else
+    end_in_failure(continuation, curve->why.text);
+  PetscCall(curve_count_growing(curve, point));
+  return add_row(continuation, point, "start", NULL);
+}
+
+/* Where a state can slide, the two ways of a direction, and often several directions, lead to
+ * copies of one branch that are only moved or turned. */
+static PetscErrorCode is_new_departure(Continuation *continuation, bool *is_new) {
+  Diagram *const diagram = &continuation->diagram;
+  const double parameter = continuation->next.parameter, range = diagram->end - diagram->start;
+  const bool slides = continuation->curve.bordered.pin_count > 0;
+  double size;
+  PetscCall(find_size(&continuation->curve, &continuation->next, &size));
+  *is_new = true;
+  for (int n = 0; slides && n < diagram->departed; n++)
+    *is_new &= fabs((diagram->first_parameters[n] - parameter) / range) > SAME_DEPARTURE ||
+               fabs(diagram->first_sizes[n] - size) > SAME_DEPARTURE * size;
+  diagram->first_parameters[diagram->departed] = parameter;
+  diagram->first_sizes[diagram->departed++] = size;
+  return PETSC_SUCCESS;
+}
+
+static void pass_origin(Continuation *continuation) {
+  Diagram *const diagram = &continuation->diagram;
+  const SpecialPoint *const special = &continuation->specials[diagram->origin++];
+  if (!special->is_explored && !diagram->departed)
+    issue_warning(comm_of(continuation),
+                  "no other branch could be followed from the branch point at %s = %.8g.",
+                  continuation->name, special->parameter);
+  diagram->departure = diagram->departed = 0;
+}
+
+/* Tries the next way out of the present origin. A new branch starts with the origin itself. */
+static PetscErrorCode depart(Continuation *continuation, Point *origin) {
+  Diagram *const diagram = &continuation->diagram;
+  Curve *const curve = &continuation->curve;
+  const SpecialPoint *const special = &continuation->specials[diagram->origin];
+  const int ways = special->multiplicity == DIES_OUT ? 1 : MOST_DEPARTURES;
+  bool exists = !special->is_explored && diagram->departure < ways, is_new;
+  if (exists) {
+    PetscCall(point_copy(&continuation->origins[diagram->origin], origin));
+    PetscCall(
+        switching_direction(curve, origin, special->multiplicity, diagram->departure / 2, &exists));
+  }
+  if (!exists) {
+    pass_origin(continuation);
+    return PETSC_SUCCESS;
+  }
+  const double way = diagram->departure++ % 2 ? -1 : 1;
+  origin->slope *= way;
+  PetscCall(VecScale(origin->tangent, way));
+  PetscCall(arclength_leave(curve, origin, &continuation->next, &is_new));
+  if (is_new) PetscCall(is_new_departure(continuation, &is_new));
+  if (!is_new) return PETSC_SUCCESS;
+  diagram->branch++;
+  diagram->branch_rows = 0;
+  diagram->is_following = true;
+  diagram->length = FIRST_LENGTH;
+  PetscCall(add_row(continuation, origin, NULL, NULL));
+  PetscCall(curve_count_growing(curve, &continuation->next));
+  return add_row(continuation, &continuation->next, NULL, NULL);
+}
+
+PetscErrorCode continuation_advance(Continuation *continuation, bool *is_done) {
+  Diagram *const diagram = &continuation->diagram;
+  if (diagram->is_following) {
+    PetscCall(follow(continuation));
+  } else if (diagram->origin < diagram->special_count) {
+    Point origin;
+    PetscCall(point_create(&continuation->curve, &origin));
+    const PetscErrorCode code = depart(continuation, &origin);
+    PetscCall(point_destroy(&origin));
+    PetscCall(code);
+  }
+  diagram->newton_steps = continuation->curve.newton_steps;
+  *is_done = !diagram->is_following && diagram->origin == diagram->special_count;
+  return PETSC_SUCCESS;
+}

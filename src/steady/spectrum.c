@@ -1,0 +1,270 @@
+/* Shift-and-invert finds the rates nearest to its shift, and a Krylov space holds only one mode of
+ * a multiple rate. So the shift comes down from the stiffness of the scheme until it stands just
+ * above the spectrum, and the search is repeated from new random vectors, with what was found
+ * projected out, until a whole search adds nothing. */
+#include "steady/spectrum.h"
+
+#include "base/memory.h"
+#include "steady/rest.h"
+
+/* A survey takes this many Arnoldi steps, and the next shift is as large as this many rates. */
+enum { SURVEY_STEPS = 16, SPANNED_RATES = 4, MOST_SURVEYS = 30 };
+/* The shift has arrived once a survey would lower it by less than this factor. */
+static const double SETTLED = 0.4;
+/* The shift stays this factor above the fastest growth. */
+static const double HEADROOM = 2;
+/* After a small change of the state, real rates are surveyed from this factor above its shift. */
+static const double ABOVE_HINT = 2;
+/* In units of the least shift of Newton's method: below it the solves lose the faster rates. */
+static const double LEAST_SHIFT = 1e3;
+/* An oscillation that a survey has converged to this residual is looked at more closely. */
+static const double OUTLIER_ERROR = 1e-2;
+/* The linear solves are this much more accurate than the eigenvalues. */
+static const double SOLVER_MARGIN = 1e-3;
+/* Relative to the shift: a smaller real part is noise, and rates closer than the second are one. */
+static const double NOISE = 1e-8, SAME_RATE = 1e-6;
+/* Where rates may be complex, the nearest are not the rightmost, so every search takes this many
+ * more. */
+enum { COMPLEX_MARGIN = 8, MOST_SEARCHES = 40, MOST_OUTLIERS = 8 };
+
+typedef struct {
+  Spectrum *spectrum;
+  ShiftInvert *t;
+  const SpectrumRequest *request;
+  bool is_real;
+  Vec start;
+  int outlier_count;
+  Rate outliers[MOST_OUTLIERS];
+} Search;
+
+static Rate rate_of(double shift, RitzValue value) {
+  const double square = value.real * value.real + value.imaginary * value.imaginary;
+  return (Rate){shift - value.real / square, value.imaginary / square};
+}
+
+static int compare_rates(const void *first, const void *second) {
+  const Rate *const a = first, *const b = second;
+  if (a->real != b->real) return a->real < b->real ? 1 : -1;
+  return (a->imaginary < b->imaginary) - (a->imaginary > b->imaginary);
+}
+
+/* The shift that suits a spectrum which starts with these rates. */
+static double shift_for(const System *system, const Rate rates[], int count) {
+  double shift = LEAST_SHIFT * least_shift(system);
+  for (int n = 0; n < count; n++) {
+    if (n < SPANNED_RATES) shift = fmax(shift, hypot(rates[n].real, rates[n].imaginary));
+    shift = fmax(shift, HEADROOM * rates[n].real);
+  }
+  return shift;
+}
+
+/* A fast oscillation can lie far from the shift and yet to the right of the rates near it. It shows
+ * while the shift passes its frequency, as a value that converges on its own. */
+static void note_outlier(Search *search, Rate rate, double leftmost) {
+  if (search->is_real || !(rate.imaginary > 0 && rate.real > leftmost)) return;
+  for (int n = 0; n < search->outlier_count; n++) {
+    const Rate *const known = &search->outliers[n];
+    if (hypot(known->real - rate.real, known->imaginary - rate.imaginary) <
+        OUTLIER_ERROR * rate.imaginary)
+      return;
+  }
+  if (search->outlier_count < MOST_OUTLIERS) search->outliers[search->outlier_count++] = rate;
+}
+
+/* Brings the shift from this value down to the rates that have not been found yet. */
+static PetscErrorCode lower_shift(Search *search, double shift) {
+  ShiftInvert *const t = search->t;
+  const int steps = min_int(SURVEY_STEPS, t->dimension - t->basis_size - MAX_AXES);
+  for (int survey = 0; survey < MOST_SURVEYS && steps > 1; survey++) {
+    RitzValue values[SURVEY_STEPS];
+    Rate rates[SURVEY_STEPS];
+    int count, kept = 0;
+    PetscCall(shift_invert_set_shift(t, shift));
+    PetscCall(shift_invert_draw(t, search->start));
+    PetscCall(krylov_survey(t->matrix, search->start, steps, values, &count));
+    for (int n = 0; n < count; n++) {
+      if (n >= SPANNED_RATES && !(values[n].error < OUTLIER_ERROR)) continue;
+      rates[kept++] = rate_of(shift, values[n]);
+      if (n >= SPANNED_RATES) note_outlier(search, rates[kept - 1], rates[SPANNED_RATES - 1].real);
+    }
+    const double next = shift_for(t->system, rates, kept);
+    const bool has_arrived = !(next < SETTLED * shift);
+    if (!has_arrived || (next > HEADROOM * shift && next < t->system->stiffness)) shift = next;
+    if (has_arrived) break;
+  }
+  return shift_invert_set_shift(t, shift);
+}
+
+static int count_growing(const Spectrum *spectrum) {
+  int count = 0;
+  while (count < spectrum->count && spectrum->rates[count].real > NOISE * spectrum->t.how.shift)
+    count++;
+  return count;
+}
+
+static int count_wanted(const Search *search) {
+  const int growing = search->request->counts_growth ? count_growing(search->spectrum) + 1 : 0;
+  return max_int(search->request->count, growing);
+}
+
+/* One Krylov-Schur solve. Its vectors join the basis, and `rightmost` is its largest real part, or
+ * NaN if nothing converged. */
+static PetscErrorCode extend(Search *search, int wanted, const RitzValue *target,
+                             double *rightmost) {
+  ShiftInvert *const t = search->t;
+  Spectrum *const spectrum = search->spectrum;
+  const KrylovRequest request = {wanted, MOST_BASIS_VECTORS - t->basis_size,
+                                 t->dimension - t->bordered.pin_count - t->basis_size,
+                                 search->request->tolerance, target};
+  RitzValue values[MOST_BASIS_VECTORS];
+  int count;
+  *rightmost = NAN;
+  if (min_int(request.room - 1, request.dimension) < 2) return PETSC_SUCCESS;
+  PetscCall(shift_invert_draw(t, search->start));
+  PetscCall(
+      krylov_solve(t->matrix, search->start, &request, values, t->basis + t->basis_size, &count));
+  for (int n = 0; n < count; n++) {
+    Vec vector = t->basis[t->basis_size];
+    PetscCall(shift_invert_project(t, t->basis_size++, vector, NULL));
+    PetscCall(VecNormalize(vector, NULL));
+    spectrum->rates[spectrum->count] = rate_of(t->how.shift, values[n]);
+    *rightmost = fmax(*rightmost, spectrum->rates[spectrum->count++].real);
+  }
+  qsort(spectrum->rates, spectrum->count, sizeof(Rate), compare_rates);
+  return PETSC_SUCCESS;
+}
+
+/* The real part below which a further rate is of no interest. */
+static double threshold(const Search *search) {
+  const Spectrum *const spectrum = search->spectrum;
+  const int wanted = count_wanted(search);
+  if (spectrum->count < wanted) return -INFINITY;
+  const double last = spectrum->rates[wanted - 1].real, shift = search->t->how.shift;
+  const double equal = last + SAME_RATE * fmax(shift, fabs(last));
+  return search->request->counts_growth ? fmin(equal, NOISE * shift) : equal;
+}
+
+static PetscErrorCode search_near_shift(Search *search) {
+  Spectrum *const spectrum = search->spectrum;
+  const ShiftInvert *const t = search->t;
+  for (int round = 0; round < MOST_SEARCHES && count_wanted(search) <= 2 * MOST_RATES; round++) {
+    const double known = threshold(search);
+    const int missing = count_wanted(search) - spectrum->count;
+    const int wanted = max_int(missing, 1 + count_growing(spectrum) / 2);
+    double rightmost;
+    PetscCall(extend(search, wanted + (search->is_real ? 0 : COMPLEX_MARGIN), NULL, &rightmost));
+    const bool is_exhausted = t->dimension - t->bordered.pin_count - t->basis_size < 2;
+    spectrum->is_complete = rightmost <= known || is_exhausted;
+    if (spectrum->is_complete) break;
+    if (!isnan(rightmost)) continue;
+    /* The fast growth that held the shift up is projected out by now. */
+    const double shift = t->how.shift;
+    PetscCall(lower_shift(search, shift));
+    if (!(t->how.shift < shift)) break;
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Outliers are searched at a shift of their own size, where they stand apart best. A subspace that
+ * is invariant under one resolvent is so under all. */
+static PetscErrorCode search_outliers(Search *search) {
+  const double shift = search->t->how.shift;
+  for (int n = 0; n < search->outlier_count; n++) {
+    const Rate rate = search->outliers[n];
+    const double size = hypot(rate.real, rate.imaginary), own = HEADROOM * size;
+    const double square = pow(own - rate.real, 2) + pow(rate.imaginary, 2);
+    const RitzValue target = {(own - rate.real) / square, rate.imaginary / square, 0};
+    double rightmost = rate.real + OUTLIER_ERROR * size;
+    for (int round = 0; round < MOST_SEARCHES && rightmost > threshold(search); round++) {
+      PetscCall(shift_invert_set_shift(search->t, own));
+      PetscCall(extend(search, 2, &target, &rightmost));
+    }
+  }
+  return shift_invert_set_shift(search->t, shift);
+}
+
+typedef struct {
+  Rate rate;
+  int column;
+} Ranked;
+
+/* The eigenpairs of T within the basis. A real double rate may come out as a conjugate pair whose
+ * frequency is noise; the two parts of its mode are then two real modes. */
+static PetscErrorCode diagonalise(Search *search) {
+  Spectrum *const spectrum = search->spectrum;
+  ShiftInvert *const t = search->t;
+  const size_t size = t->basis_size;
+  double *const matrix = allocate(size * size, sizeof(double));
+  RitzValue values[MOST_BASIS_VECTORS];
+  Ranked ranked[MOST_BASIS_VECTORS];
+  spectrum->real = allocate(size * size, sizeof(double));
+  spectrum->imaginary = allocate(size * size, sizeof(double));
+  for (size_t n = 0; n < size; n++) {
+    PetscCall(shift_invert_apply(t, t->basis[n], search->start));
+    PetscCall(VecMDot(search->start, t->basis_size, t->basis, matrix + n * size));
+  }
+  PetscCall(dense_eigenpairs(t->basis_size, matrix, values, spectrum->real, spectrum->imaginary));
+  for (size_t n = 0; n < size; n++) {
+    Rate rate = rate_of(t->how.shift, values[n]);
+    if (fabs(rate.imaginary) < SAME_RATE * fmax(t->how.shift, fabs(rate.real))) {
+      if (rate.imaginary < 0)
+        memcpy(spectrum->real + n * size, spectrum->imaginary + n * size, size * sizeof(double));
+      memset(spectrum->imaginary + n * size, 0, size * sizeof(double));
+      rate.imaginary = 0;
+    }
+    ranked[n] = (Ranked){rate, (int)n};
+  }
+  qsort(ranked, size, sizeof *ranked, compare_rates);
+  for (size_t n = 0; n < size; n++) {
+    spectrum->rates[n] = ranked[n].rate;
+    spectrum->column[n] = ranked[n].column;
+  }
+  free(matrix);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode spectrum_find(System *system, Vec u, const SpectrumRequest *request,
+                             Spectrum *spectrum) {
+  const Linearisation how = {0, SOLVER_MARGIN * request->tolerance, request->pins};
+  *spectrum = (Spectrum){.rates = allocate(MOST_BASIS_VECTORS, sizeof(Rate)),
+                         .column = allocate(MOST_BASIS_VECTORS, sizeof(int))};
+  Search search = {spectrum, &spectrum->t, request,
+                   .is_real = request->is_steady && equation_is_gradient_flow(&system->equation)};
+  PetscCall(shift_invert_create(system, u, how, &spectrum->t));
+  PetscCall(VecDuplicate(u, &search.start));
+  const bool has_hint = search.is_real && request->shift > 0;
+  PetscCall(lower_shift(&search, has_hint ? ABOVE_HINT * request->shift : system->stiffness));
+  PetscCall(search_near_shift(&search));
+  bool has_converged = spectrum->t.bordered.has_converged;
+  if (has_converged) PetscCall(search_outliers(&search));
+  if (has_converged && spectrum->count) PetscCall(diagonalise(&search));
+  if (!has_converged || !spectrum->t.bordered.has_converged) {
+    spectrum->count = 0;
+    spectrum->is_complete = false;
+  }
+  spectrum->growing = count_growing(spectrum);
+  spectrum->next_shift =
+      fmax(shift_for(system, spectrum->rates, spectrum->count), SETTLED * spectrum->t.how.shift);
+  return VecDestroy(&search.start);
+}
+
+PetscErrorCode spectrum_destroy(Spectrum *spectrum) {
+  free(spectrum->rates);
+  free(spectrum->column);
+  free(spectrum->real);
+  free(spectrum->imaginary);
+  return shift_invert_destroy(&spectrum->t);
+}
+
+PetscErrorCode spectrum_mode(const Spectrum *spectrum, int index, Vec real, Vec imaginary) {
+  const ShiftInvert *const t = &spectrum->t;
+  const size_t start = (size_t)spectrum->column[index] * t->basis_size;
+  const Vec parts[2] = {real, imaginary};
+  const double *const coefficients[2] = {spectrum->real + start, spectrum->imaginary + start};
+  for (int n = 0; n < 2; n++) {
+    PetscCall(VecZeroEntries(parts[n]));
+    PetscCall(VecMAXPY(parts[n], t->basis_size, coefficients[n], t->basis));
+    PetscCall(VecPointwiseMult(parts[n], parts[n], t->scale));
+  }
+  return PETSC_SUCCESS;
+}
