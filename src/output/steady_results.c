@@ -54,8 +54,9 @@ static void add_column(Text *line, const Record *record, const char *name, bool 
 static void add_measures(Text *line, const Settings *settings, const Record *record,
                          bool is_header) {
   static const char *const names[] = {"mass", "energy", "max"};
-  (void)settings;
   for (int n = 0; n < LENGTH(names); n++) add_column(line, record, names[n], is_header);
+  for (int n = 0; n < settings->model.integral_count; n++)
+    add_column(line, record, settings->model.integrals[n].name, is_header);
   text_append(line, "\n");
 }
 
@@ -74,20 +75,23 @@ void branch_add_row(Text *csv, const Settings *settings, const Row *row, const R
 static void write_part(HdfFile *file, const Snapshot *snapshot, int index, const char *part,
                        const double *state) {
   const Model *const model = &snapshot->settings->model;
-  for (int a = 0; a < model->count; a++) {
+  for (int a = 0; a < model_components(model); a++) {
     char name[4 * MAX_NAME];
-    snprintf(name, sizeof name, "modes/%d/%s/%s", index, part, model->species[a].name);
+    if (model_elliptic_fields(model) >> a & 1) continue;
+    snprintf(name, sizeof name, "modes/%d/%s/%s", index, part, model_name(model, a));
     field_write(file, name, snapshot->mesh, state + a * snapshot->mesh->layout.size);
   }
 }
 
 PetscErrorCode modes_write(const Snapshot *snapshot, const Modes *modes, const char *path) {
-  enum { METADATA_BYTES = 8192 }; /* of each mode and species */
+  enum { METADATA_BYTES = 8192 }; /* of each mode and component */
   const hsize_t count = modes->count, rows = is_first_rank(snapshot->mesh->comm) ? count : 0;
   const Block table = {2, {count, 2}, {0, 0}, {rows, 2}};
+  const int components = model_components(&snapshot->settings->model);
   HdfFile file;
-  PetscCall(snapshot_begin(snapshot, path, 2 * modes->count,
-                           count * METADATA_BYTES * snapshot->settings->model.count, &file));
+  PetscCall(snapshot_begin(
+      snapshot, path, 2 * modes->count * divide_up(components, snapshot->settings->model.count),
+      count * METADATA_BYTES * components, &file));
   hdf_write_array(&file, "modes/eigenvalues", H5T_NATIVE_DOUBLE, &table, modes->rates);
   for (int n = 0; n < modes->count; n++) {
     write_part(&file, snapshot, n, "real", modes->real[n]);

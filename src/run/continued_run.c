@@ -29,8 +29,9 @@ static PetscErrorCode choose_masses(SteadyRun *run) {
   for (int l = 0; l < system.laws.count; l++) {
     const double *const weight = system.laws.weight[l];
     bool is_sum = true;
-    for (int a = 0; a < run->settings->model.count; a++) {
-      const bool is_asked = steady->species == ALL_SPECIES || steady->species == a;
+    for (int a = 0; a < MAX_SPECIES; a++) {
+      const bool is_asked =
+          steady->species == ALL_SPECIES ? a < run->settings->model.count : steady->species == a;
       is_sum &= fabs(weight[a]) < WHOLE_WEIGHT || (is_asked && fabs(weight[a] - 1) < WHOLE_WEIGHT);
     }
     for (int a = 0; is_sum && a < run->settings->model.count; a++)

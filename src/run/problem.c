@@ -47,17 +47,18 @@ static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double 
   Message why;
   if (checkpoint) PetscCall(checkpoint_read_peaks(mesh->comm, checkpoint, model, peaks));
   const Model *const like = problem->settings->scales_from;
+  const bool has_data = !checkpoint && !like;
   for (int a = 0; like && a < model->count; a++) peaks[a] = like->species[a].scale;
-  for (int a = 0; !checkpoint && !like && a < model->count; a++)
+  for (int a = 0; has_data && a < model->count; a++)
     PetscCall(set_species(problem, &limiter, a, state + a * mesh->layout.size, &peaks[a]));
-  for (int a = model->count; !checkpoint && a < model_components(model); a++)
+  for (int a = model->count; has_data && a < model_components(model); a++)
     PetscCall(set_field(problem, a, state + a * mesh->layout.size));
-  for (int a = 0; !checkpoint && a < model->count; a++)
+  for (int a = 0; has_data && a < model->count; a++)
     peaks[a] = fmax(peaks[a], walls_typical_value(mesh, model, a,
                                                   (double[]){problem->settings->time.start,
                                                              problem->settings->time.end}));
   if (problem->settings->time.is_hybrid) model_bound_sum(model);
-  if (!checkpoint && model->bounds_sum) PetscCall(initial_bound_sum(&limiter, model->count, state));
+  if (has_data && model->bounds_sum) PetscCall(initial_bound_sum(&limiter, model->count, state));
   REQUIRE_INPUT(model_analyse(model, peaks, &why), "%s", why.text);
   return PETSC_SUCCESS;
 }
@@ -99,7 +100,8 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   problem->diagnostics = diagnostics_create(&problem->op, problem->confinement.values);
   problem->formula_check =
       formula_check_create(mesh, model, &problem->confinement, settings->time.start);
-  return problem->op.extension && !checkpoint ? check_extension(problem) : PETSC_SUCCESS;
+  return problem->op.extension && !checkpoint && !settings->scales_from ? check_extension(problem)
+                                                                        : PETSC_SUCCESS;
 }
 
 PetscErrorCode problem_destroy(Problem *problem) {

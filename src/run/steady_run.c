@@ -4,6 +4,8 @@
 #include "base/memory.h"
 #include "base/simd.h"
 #include "base/warning.h"
+#include "dg/extension_check.h"
+#include "dg/field_error.h"
 #include "output/steady_results.h"
 #include "run/monitor.h"
 #include "steady/newton.h"
@@ -97,6 +99,9 @@ PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const 
   memset(stepper->next, 0, stepper->op->size * sizeof(double));
   PetscCall(resolution_look(&recorder->history.resolution, &evolution,
                             &(Occasion){time, 0, time, time, READ_AS_RESULT}));
+  PetscCall(
+      warn_of_coarse_fields(stepper->op, time, stepper->state, &recorder->history.coarse_fields));
+  PetscCall(extension_check(stepper->op, time, stepper->state, true, RUN_FAILED));
   return require_valid_densities(stepper);
 }
 
@@ -124,6 +129,8 @@ static PetscErrorCode record_solution(SteadyRun *run, const System *system, bool
 static PetscErrorCode take_state(SteadyRun *run, System *system, Vec *u) {
   const Stepper *const stepper = &run->recorder->problem->stepper;
   const Equation equation = variants_base(&run->variants);
+  const Model *const model = stepper->op->model;
+  double masses[MAX_STATE_VARIABLES];
   Setting now;
   PetscCall(setting_create(stepper->op, stepper->state, &now));
   for (int v = 0; v < MAX_STATE_VARIABLES; v++)
@@ -131,7 +138,12 @@ static PetscErrorCode take_state(SteadyRun *run, System *system, Vec *u) {
   setting_destroy(&now);
   PetscCall(system_create(&equation, &run->setting, system));
   PetscCall(VecDuplicate(system->volumes, u));
-  return unknowns_from_state(&system->unknowns, stepper->state, *u);
+  PetscCall(unknowns_from_state(&system->unknowns, stepper->state, *u));
+  PetscCall(system_integrals(system, *u, false, masses));
+  for (int a = 0; a < model_components(model); a++)
+    if (a >= model->count || !model_conserves_mass(model, a))
+      system->equation.masses[a] = run->variants.masses[a] = masses[a];
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode find_steady_state(SteadyRun *run, Ending *ending) {
@@ -198,7 +210,8 @@ static PetscErrorCode write_modes(const SteadyRun *run, const Modes *modes) {
   Problem *const problem = run->recorder->problem;
   Stepper *const stepper = &problem->stepper;
   PetscCall(stepper_start(stepper));
-  diagnostics_xi(&problem->diagnostics, stepper->state, stepper->potential.now, stepper->next);
+  diagnostics_xi(&problem->diagnostics, stepper->progress.time, stepper->state,
+                 stepper->potential.now, stepper->next);
   const Snapshot snapshot = {&problem->mesh, problem->settings, stepper->progress.time,
                              stepper->state, stepper->next};
   char *const path = path_join(run->settings->run.folder, MODES_FILE);

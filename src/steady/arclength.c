@@ -34,7 +34,7 @@ static PetscErrorCode find_extinction(const Curve *curve, const Point *from, dou
   PetscCall(system_integrals(system, from->tangent, false, changes));
   *reach = INFINITY;
   for (int a = 0; a < op->model->count; a++) {
-    if (species_conserves_mass(op->model, a) || op->roughness.keeps_smooth[a] ||
+    if (model_conserves_mass(op->model, a) || op->roughness.keeps_smooth[a] ||
         !(changes[a] < -NOTABLE_LOSS * curve->setting->reference[a]) ||
         masses[a] > -changes[a] * *reach)
       continue;

@@ -21,7 +21,7 @@ typedef struct {
 static void set_trial_state(const System *system, int trial) {
   const Operator *const op = system->equation.op;
   const Mesh *const mesh = op->mesh;
-  for (int v = 0; v < state_array_count(op); v++) {
+  for (int v = 0; v < model_components(op->model); v++) {
     const double phase = (trial + 1) * cbrt(2.5 + v), mean = system->setting->reference[v];
     const double top = fmin(TRIAL_SIZES[trial % SPARE_TRIALS] * mean / mesh_volume(mesh),
                             op->model->upper_bound / op->model->count);
@@ -53,7 +53,7 @@ static PetscErrorCode measure_balances(const System *system, int trials, Balance
     PetscCall(unknowns_from_state(&system->unknowns, system->work, rate));
     PetscCall(system_integrals(system, rate, false, sums));
     PetscCall(system_integrals(system, rate, true, sizes));
-    for (int a = 0; a < equation->op->model->count; a++) {
+    for (int a = 0; a < model_components(equation->op->model); a++) {
       const double size = TRIAL_SIZES[trial % SPARE_TRIALS];
       if (!isfinite(sizes[a])) continue;
       balances[a].rate[trial] = sums[a] / size;
@@ -86,12 +86,15 @@ PetscErrorCode laws_find(System *system) {
   Balance balances[MAX_SPECIES] = {0};
   const Balance *changing[MAX_SPECIES];
   int count = 0;
-  bool is_closed = true;
-  for (int a = 0; a < model->count; a++) is_closed &= species_conserves_mass(model, a);
-  if (!is_closed) PetscCall(measure_balances(system, model->count + SPARE_TRIALS, balances));
-  for (int a = 0; a < model->count; a++) {
+  bool is_plain = true;
+  for (int a = 0; a < model_components(model); a++)
+    is_plain &=
+        a < model->count ? model_conserves_mass(model, a) : model_field(model, a)->time_scale == 0;
+  if (!is_plain)
+    PetscCall(measure_balances(system, model_components(model) + SPARE_TRIALS, balances));
+  for (int a = 0; a < model_components(model); a++) {
     Balance *const balance = &balances[a];
-    const bool is_conserved = species_conserves_mass(model, a);
+    const bool is_conserved = a < model->count && model_conserves_mass(model, a);
     balance->weight[a] = 1;
     for (int n = 0; n < count && !is_conserved; n++) eliminate(balance, changing[n]);
     const double rest = sqrt(product(balance, balance));
@@ -103,66 +106,69 @@ PetscErrorCode laws_find(System *system) {
   return PETSC_SUCCESS;
 }
 
-static double yielding(const System *system, double rho) {
-  return fabs(rho) * (1 - rho / system->equation.op->model->upper_bound);
+/* How much each entry of u gives way when its mass is changed. A field gives way evenly. */
+static PetscErrorCode find_yielding(const System *system, Vec u, double *yielding) {
+  const Operator *const op = system->equation.op;
+  const double *state, *freedom, volume = mesh_volume(op->mesh);
+  PetscCall(VecGetArrayRead(u, &state));
+  PetscCall(VecGetArrayRead(system->freedom, &freedom));
+  for (PetscInt n = 0; n < system->unknowns.count; n++) {
+    const int a = system_variable(system, n);
+    yielding[n] =
+        freedom[n] *
+        (a < op->model->count
+             ? fabs(state[n]) * (1 - system_filling(system, state, n) / op->model->upper_bound)
+             : system->units[a] / volume);
+  }
+  PetscCall(VecRestoreArrayRead(system->freedom, &freedom));
+  return VecRestoreArrayRead(u, &state);
 }
 
-/* sums[0] holds the masses of v, and sums[1] the integrals of what u can yield. */
-static PetscErrorCode measure(const System *system, const double *u, const double *v,
-                              double sums[2][MAX_SPECIES]) {
+/* The shares sum_l mu_l weight[l][a] of what each component can yield, with the multipliers mu that
+ * give v the conserved sums of `masses`. */
+static PetscErrorCode find_shares(const System *system, const double *yielding, const double *v,
+                                  const double masses[], double shares[]) {
+  const Laws *const laws = &system->laws;
   const double *volumes;
+  double sums[2][MAX_SPECIES] = {{0}}, multipliers[SMALL_SIZE] = {0};
+  SmallMatrix response = {.size = laws->count};
   PetscCall(VecGetArrayRead(system->volumes, &volumes));
   for (PetscInt n = 0; n < system->unknowns.count; n++) {
     const int a = system_variable(system, n);
-    if (a >= system->equation.op->model->count) continue;
     sums[0][a] += volumes[n] * v[n];
-    sums[1][a] += volumes[n] * yielding(system, u[n]);
+    sums[1][a] += volumes[n] * yielding[n];
   }
   PetscCall(VecRestoreArrayRead(system->volumes, &volumes));
   PetscCallMPI(
       MPI_Allreduce(MPI_IN_PLACE, sums, 2 * MAX_SPECIES, MPI_DOUBLE, MPI_SUM, system->comm));
-  return PETSC_SUCCESS;
-}
-
-/* Adds to each species of v the share sum_l mu_l weight[l][a] of what u can yield, with the
- * multipliers mu that give v the conserved sums of `masses`. The arrays may be the same. */
-static PetscErrorCode impose(const System *system, const double *u, const double masses[],
-                             double *v) {
-  const Laws *const laws = &system->laws;
-  const int species = system->equation.op->model->count;
-  double sums[2][MAX_SPECIES] = {{0}}, multipliers[SMALL_SIZE] = {0};
-  double shares[MAX_STATE_VARIABLES] = {0};
-  SmallMatrix response = {.size = laws->count};
-  PetscCall(measure(system, u, v, sums));
   for (int l = 0; l < laws->count; l++)
-    for (int a = 0; a < species; a++) {
+    for (int a = 0; a < MAX_SPECIES; a++) {
+      if (laws->weight[l][a] == 0) continue;
       multipliers[l] += laws->weight[l][a] * (masses[a] - sums[0][a]);
       for (int m = 0; m < laws->count; m++)
         response.entry[l][m] += laws->weight[l][a] * laws->weight[m][a] * sums[1][a];
     }
   small_solve(response, multipliers);
   for (int l = 0; l < laws->count; l++)
-    for (int a = 0; a < species; a++) shares[a] += multipliers[l] * laws->weight[l][a];
-  for (PetscInt n = 0; n < system->unknowns.count; n++)
-    v[n] += shares[system_variable(system, n)] * yielding(system, u[n]);
+    for (int a = 0; a < MAX_SPECIES; a++) shares[a] += multipliers[l] * laws->weight[l][a];
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode laws_restore(const System *system, Vec u) {
-  double *values;
+static PetscErrorCode impose(const System *system, Vec u, const double masses[], Vec v) {
+  double shares[MAX_SPECIES] = {0}, *values;
   if (!system->laws.count) return PETSC_SUCCESS;
-  PetscCall(VecGetArray(u, &values));
-  PetscCall(impose(system, values, system->equation.masses, values));
-  return VecRestoreArray(u, &values);
+  PetscCall(find_yielding(system, u, system->yielding));
+  PetscCall(VecGetArray(v, &values));
+  PetscCall(find_shares(system, system->yielding, values, masses, shares));
+  for (PetscInt n = 0; n < system->unknowns.count; n++)
+    values[n] += shares[system_variable(system, n)] * system->yielding[n];
+  return VecRestoreArray(v, &values);
+}
+
+PetscErrorCode laws_restore(const System *system, Vec u) {
+  return impose(system, u, system->equation.masses, u);
 }
 
 PetscErrorCode laws_remove(const System *system, Vec u, Vec v) {
-  const double *state;
-  double *values;
-  if (!system->laws.count) return PETSC_SUCCESS;
-  PetscCall(VecGetArrayRead(u, &state));
-  PetscCall(VecGetArray(v, &values));
-  PetscCall(impose(system, state, (double[MAX_SPECIES]){0}, values));
-  PetscCall(VecRestoreArray(v, &values));
-  return VecRestoreArrayRead(u, &state);
+  return impose(system, u, (double[MAX_SPECIES]){0}, v);
 }

@@ -50,7 +50,7 @@ static PetscErrorCode find_response(Curve *curve, Vec u) {
 typedef struct {
   Correction how;
   int count;
-  bool pins;
+  bool pins, is_balanced;
   double change, length; /* of the parameter, and of the whole step */
   double along;          /* the product of (y, 1) with the old tangent */
 } Iteration;
@@ -81,7 +81,8 @@ static PetscErrorCode find_step(Curve *curve, Point *point, Iteration *iteration
   return PETSC_SUCCESS;
 }
 
-/* A point that is at rest may still lack the balance of xi. It is then moved, and `has_moved`. */
+/* A point that is at rest may still lack the balance of xi. It is then moved once, and `has_moved`.
+ */
 static PetscErrorCode check_arrival(Curve *curve, Point *point, Iteration *iteration,
                                     bool *has_arrived, bool *has_moved) {
   System *const system = curve->here.system;
@@ -96,10 +97,10 @@ static PetscErrorCode check_arrival(Curve *curve, Point *point, Iteration *itera
   }
   if (rest == REST_STEADY) {
     PetscCall(system_evaluate(system, point->u, CELLS_AS_BEFORE, curve->rate));
-    PetscCall(VecCopy(point->u, curve->scratch));
-    PetscCall(tails_equilibrate(system, curve->scratch, &moved));
+    PetscCall(tails_equilibrate(system, point->u, curve->scratch, &moved));
   }
-  *has_moved = moved > BALANCED;
+  *has_moved = moved > BALANCED && moved < LOST && !iteration->is_balanced;
+  iteration->is_balanced |= *has_moved;
   *has_arrived = rest == REST_STEADY && !*has_moved;
   return *has_moved ? VecCopy(curve->scratch, point->u) : PETSC_SUCCESS;
 }
@@ -116,7 +117,7 @@ PetscErrorCode curve_correct(Curve *curve, Point *point, Correction how, bool *h
   message_set(&curve->why, "Newton's method does not converge");
   for (; iteration.count < MOST_ITERATIONS && !*has_converged; iteration.count++) {
     const double last_length = iteration.length;
-    bool is_valid, has_moved;
+    bool is_valid, has_moved = false;
     PetscCall(choose_members(curve, point->parameter, &is_valid));
     if (!is_valid) break;
     PetscCall(find_step(curve, point, &iteration));

@@ -108,7 +108,7 @@ static PetscErrorCode detect_stagnation(const Newton *newton, Descent *descent) 
       descent->size < STAGNATION * descent->last_size)
     return PETSC_SUCCESS;
   PetscCall(system_integrals(system, newton->step, false, gains));
-  for (int v = 0; v < state_array_count(system->equation.op); v++)
+  for (int v = 0; v < model_components(system->equation.op->model); v++)
     if (fabs(gains[v]) > NET_GAIN * descent->size * system->units[v]) return PETSC_SUCCESS;
   descent->least_shift = fmin(SHIFT_FALL * descent->least_shift, system->pace);
   descent->has_stagnated = true;

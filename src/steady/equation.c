@@ -2,17 +2,17 @@
 
 #include "formula/transform.h"
 
-bool species_conserves_mass(const Model *model, int a) {
-  return model->species[a].source == EXPR_ZERO;
-}
-
+/* A V that jumps across a periodic seam drives a current. */
 bool species_is_at_equilibrium(const Equation *equation, int a) {
   const Model *const model = equation->op->model;
+  const Species *const species = &model->species[a];
   for (int axis = 0; axis < model->dimension; axis++)
-    if (model->species[a].drift[axis] != EXPR_ZERO ||
-        equation->confinement->seam_jump[a][axis] != 0)
+    if (species->drift[axis] != EXPR_ZERO || species->velocity[axis] != EXPR_ZERO ||
+        equation->confinement->seam_jump[a][axis] != 0 ||
+        (equation->op->mesh->axis[axis].periodic &&
+         expr_uses(model->pool, species->varying_confinement, 1U << (VAR_X + axis))))
       return false;
-  return species_conserves_mass(model, a);
+  return model_conserves_mass(model, a);
 }
 
 bool equation_is_gradient_flow(const Equation *equation) {
@@ -33,22 +33,16 @@ static bool has_uniform_force(const Model *model, Expr confinement, int axis) {
 bool equation_is_homogeneous(const Equation *equation, int axis) {
   const Model *const model = equation->op->model;
   const unsigned coordinate = 1U << (VAR_X + axis);
-  for (int a = 0; a < model->count; a++) {
-    const Species *const species = &model->species[a];
-    if (!has_uniform_force(model, species->confinement, axis) ||
-        expr_uses(model->pool, species->source, coordinate) ||
-        expr_uses(model->pool, species->mobility, coordinate))
-      return false;
-    for (int along = 0; along < model->dimension; along++)
-      if (expr_uses(model->pool, species->drift[along], coordinate)) return false;
-  }
+  Expr formulas[MOST_FORCINGS];
+  for (int n = model_list_forcings(model, formulas) - 1; n >= 0; n--)
+    if (expr_uses(model->pool, formulas[n], coordinate)) return false;
+  for (int a = 0; a < model->count; a++)
+    if (!has_uniform_force(model, model->species[a].confinement, axis)) return false;
+  for (int n = 0; n < model->field_count; n++)
+    if (expr_uses(model->pool, model->fields[n].diffusion, coordinate)) return false;
   return !model->radial;
 }
 
 bool species_has_tails(const Operator *op, int a) {
   return op->model->species[a].needs_floor && !op->vacuum.species[a].is_degenerate;
-}
-
-int state_array_count(const Operator *op) {
-  return op->model->count;
 }

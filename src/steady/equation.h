@@ -7,7 +7,7 @@ typedef struct {
   Potential *potential;
   const Confinement *confinement;
   double time;
-  double masses[MAX_SPECIES]; /* of the species; only what the equation conserves is imposed */
+  double masses[MAX_SPECIES]; /* by component; only what the equation conserves is imposed */
   void *owner;                /* for whoever built the equation */
 } Equation;
 
@@ -20,8 +20,6 @@ typedef struct {
   PetscErrorCode (*release)(void *context, Equation *equation);
 } Family;
 
-/* Whether the mass of the species is constant by itself. */
-bool species_conserves_mass(const Model *model, int a);
 /* Whether the species has no current at rest, so that its xi is then constant. */
 bool species_is_at_equilibrium(const Equation *equation, int a);
 /* Whether the equation is a gradient flow, whose rates at a steady state are real. */
@@ -30,5 +28,3 @@ bool equation_is_gradient_flow(const Equation *equation);
 bool equation_is_homogeneous(const Equation *equation, int axis);
 /* Whether H' falls without bound in vacuum, so that the density has tails and no edge. */
 bool species_has_tails(const Operator *op, int a);
-/* The number of nodal arrays at the start of a state. */
-int state_array_count(const Operator *op);

@@ -23,10 +23,12 @@ static double squared_jumps(const Operator *op, int a, size_t cell, int axis, co
   const Layout *const layout = &op->mesh->layout;
   const size_t step = layout_cell_stride(layout, axis);
   const size_t across = (size_t)op->mesh->degree * layout_node_stride(layout, axis) * layout->lanes;
+  const double *const joined =
+      operator_plan(op, a)->joined[a < op->model->count ? a : a - op->model->count][axis];
   double sum = 0;
   for (int side = 0; side < 2; side++) {
     const size_t below = side ? cell : cell - step;
-    if (op->plan.joined[a][axis][below] == 0) continue;
+    if (joined[below] == 0) continue;
     for (int line = 0; line < layout->cell_nodes / layout->nodes[axis]; line++) {
       const size_t first =
           a * layout->size + (size_t)layout_line_start(layout, axis, line) * layout->lanes;
@@ -46,7 +48,7 @@ static PetscErrorCode add_squares(const ShiftInvert *t, Vec part, const double *
   double *const mode = system->work;
   PetscCall(unknowns_to_state(&system->unknowns, part, mode));
   PetscCall(halo_exchange(&op->halo, mode));
-  for (int a = 0; a < op->model->count; a++)
+  for (int a = 0; a < model_components(op->model); a++)
     for (int n = 0; n < op->graph.owned_count; n++)
       for (int axis = 0; axis < op->mesh->dimension; axis++)
         sums[0] += squared_jumps(op, a, op->graph.owned[n], axis, mode, weights);
@@ -80,7 +82,7 @@ PetscErrorCode mode_judge(const Spectrum *spectrum, int index, ModeQuality *qual
   return PETSC_SUCCESS;
 }
 
-/* Divides a complex mode by its entry of largest size among the densities. */
+/* Divides a complex mode by its entry of largest size. */
 static PetscErrorCode normalise(const System *system, double *real, double *imaginary) {
   const Operator *const op = system->equation.op;
   struct {
@@ -89,7 +91,7 @@ static PetscErrorCode normalise(const System *system, double *real, double *imag
   } largest = {0, 0};
   double entry[2] = {1, 0};
   PetscCallMPI(MPI_Comm_rank(system->comm, &largest.rank));
-  for (size_t n = 0; n < op->model->count * op->mesh->layout.size; n++) {
+  for (size_t n = 0; n < model_components(op->model) * op->mesh->layout.size; n++) {
     if (hypot(real[n], imaginary[n]) <= largest.size) continue;
     largest.size = hypot(real[n], imaginary[n]);
     entry[0] = real[n] / largest.size / largest.size;

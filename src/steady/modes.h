@@ -15,7 +15,7 @@ PetscErrorCode mode_judge(const Spectrum *spectrum, int index, ModeQuality *qual
 typedef struct {
   int count;
   Rate *rates;
-  double **real, **imaginary; /* states; the entry of largest size of the densities is 1 */
+  double **real, **imaginary; /* states; the entry of largest size is 1 */
   bool is_cut;                /* the list ends early, where the mesh no longer resolves the modes */
   int spurious;               /* the modes that were passed over */
   bool is_complete;           /* see Spectrum */

@@ -13,6 +13,8 @@ static const double SAME_STATE = 0.05;
 /* In units of the pace. A pattern that is pushed harder than this does not come to rest nearby. */
 static const double LARGEST_MESH_PUSH = 1e-2;
 
+/* The balance of xi is reached once a round changes the state by less than this. */
+static const double BALANCED = 1e-8;
 enum { MOST_BALANCINGS = 60 };
 
 /* A pattern that still moves when it is pinned may come to rest close by, where the mesh holds it.
@@ -80,29 +82,32 @@ static PetscErrorCode search(Newton *newton, Vec guess, bool *has_arrived) {
   return *has_arrived || newton->push > 0 ? PETSC_SUCCESS : finish(newton, true, has_arrived);
 }
 
-/* The residual is blind to a flow over a high barrier, but the difference of xi is not. The last
- * state that converged is left in `trial`. */
-static PetscErrorCode balance(Newton *newton, bool *has_arrived) {
-  for (int round = 0; *has_arrived; round++) {
-    double moved;
-    PetscCall(VecCopy(newton->u, newton->trial));
-    PetscCall(tails_equilibrate(newton->system, newton->u, &moved));
+/* The residual is blind to a flow over a high barrier, but the difference of xi is not. So Newton's
+ * method starts again from the Gibbs state, until it comes back to where it was. */
+static PetscErrorCode balance(Newton *newton, Vec last, bool *has_arrived) {
+  double moved = INFINITY;
+  for (int round = 0; *has_arrived && moved > BALANCED; round++) {
+    PetscCall(VecCopy(newton->u, last));
+    PetscCall(tails_equilibrate(newton->system, last, newton->trial, &moved));
     if (moved <= STEP_TOLERANCE) break;
+    PetscCall(VecCopy(newton->trial, newton->u));
     *has_arrived = false;
     if (round < MOST_BALANCINGS) PetscCall(finish(newton, false, has_arrived));
+    PetscCall(distance(newton, newton->u, last, &moved));
   }
   return PETSC_SUCCESS;
 }
 
 /* The state that is returned has passed the test of the residual, whatever the tails have done. */
-static PetscErrorCode polish(Newton *newton, bool *has_arrived) {
+static PetscErrorCode polish(Newton *newton, Vec last, bool *has_arrived) {
   Rest rest;
-  PetscCall(balance(newton, has_arrived));
+  PetscCall(balance(newton, last, has_arrived));
   if (!*has_arrived) return PETSC_SUCCESS;
+  PetscCall(VecCopy(newton->u, last));
   PetscCall(tails_resolve(&newton->bordered, newton->u));
   PetscCall(system_evaluate(newton->system, newton->u, CELLS_AS_BEFORE, newton->rate));
   PetscCall(judge_rest(&newton->bordered, newton->rate, &newton->result->residual, &rest));
-  return rest == REST_STEADY ? PETSC_SUCCESS : VecCopy(newton->trial, newton->u);
+  return rest == REST_STEADY ? PETSC_SUCCESS : VecCopy(last, newton->u);
 }
 
 static void explain_failure(const Newton *newton) {
@@ -133,7 +138,7 @@ PetscErrorCode newton_solve(System *system, Vec u, const NewtonMonitor *monitor,
     PetscCall(VecCopy(u, *vectors[n]));
   }
   PetscCall(search(&newton, guess, &has_arrived));
-  PetscCall(polish(&newton, &has_arrived));
+  PetscCall(polish(&newton, guess, &has_arrived));
   if (has_arrived && result->outcome != NEWTON_STOPPED) {
     result->outcome = NEWTON_CONVERGED;
   } else {

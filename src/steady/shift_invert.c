@@ -54,18 +54,18 @@ PetscErrorCode shift_invert_draw(ShiftInvert *t, Vec start) {
 static PetscErrorCode seed_extinct_species(const ShiftInvert *t) {
   const System *const system = t->system;
   const Operator *const op = system->equation.op;
-  const double *volumes;
+  const double *freedom;
   double sizes[MAX_STATE_VARIABLES], *values;
   PetscCall(system_integrals(system, t->point, true, sizes));
   PetscCall(VecGetArray(t->point, &values));
-  PetscCall(VecGetArrayRead(system->volumes, &volumes));
+  PetscCall(VecGetArrayRead(system->freedom, &freedom));
   for (PetscInt n = 0; n < system->unknowns.count; n++) {
     const int a = system_variable(system, n);
     const double trace = EXTINCT_SHARE * system->setting->reference[a];
-    if (a < op->model->count && sizes[a] < trace && !species_conserves_mass(op->model, a))
-      values[n] = volumes[n] > 0 || op->mesh->radial ? trace / mesh_volume(op->mesh) : 0;
+    if (a < op->model->count && sizes[a] < trace && !model_conserves_mass(op->model, a))
+      values[n] = freedom[n] * trace / mesh_volume(op->mesh);
   }
-  PetscCall(VecRestoreArrayRead(system->volumes, &volumes));
+  PetscCall(VecRestoreArrayRead(system->freedom, &freedom));
   return VecRestoreArray(t->point, &values);
 }
 
@@ -73,7 +73,7 @@ static PetscErrorCode seed_extinct_species(const ShiftInvert *t) {
 static double density_weight(const System *system, int a, double rho, double peak) {
   const Operator *const op = system->equation.op;
   const double unit = fmax(peak, system->units[a] / mesh_volume(op->mesh));
-  if (!species_conserves_mass(op->model, a) || op->roughness.keeps_smooth[a])
+  if (!model_conserves_mass(op->model, a) || op->roughness.keeps_smooth[a])
     return peak > 0 ? unit * unit * fmax(fabs(rho) / peak, LEAST_DENSITY) : unit * unit;
   const bool is_full = rho >= op->model->upper_bound * (1 - LEAST_DENSITY) &&
                        !op->vacuum.species[a].singular_when_full;
@@ -84,11 +84,12 @@ static double density_weight(const System *system, int a, double rho, double pea
 static PetscErrorCode set_scales(ShiftInvert *t) {
   const System *const system = t->system;
   const Operator *const op = system->equation.op;
-  const double *state, *volumes;
+  const double *state, *volumes, *freedom;
   double peaks[MAX_STATE_VARIABLES], *scale, *inverse;
   PetscCall(system_peaks(system, t->point, peaks));
   PetscCall(VecGetArrayRead(t->point, &state));
   PetscCall(VecGetArrayRead(system->volumes, &volumes));
+  PetscCall(VecGetArrayRead(system->freedom, &freedom));
   PetscCall(VecGetArrayWrite(t->scale, &scale));
   PetscCall(VecGetArrayWrite(t->inverse, &inverse));
   for (PetscInt n = 0; n < system->unknowns.count; n++) {
@@ -98,13 +99,14 @@ static PetscErrorCode set_scales(ShiftInvert *t) {
     const double weight = a < op->model->count
                               ? density_weight(system, a, state[n], peaks[a])
                               : pow(fmax(peaks[a], system->units[a] / mesh_volume(op->mesh)), 2);
-    scale[n] = volume > 0 ? sqrt(weight / volume) : 0;
+    scale[n] = volume * freedom[n] > 0 ? sqrt(weight / volume) : 0;
     inverse[n] = scale[n] > 0 ? 1 / scale[n] : 0;
     t->dimension += scale[n] > 0;
   }
   PetscCall(VecRestoreArrayWrite(t->inverse, &inverse));
   PetscCall(VecRestoreArrayWrite(t->scale, &scale));
   PetscCall(VecRestoreArrayRead(system->volumes, &volumes));
+  PetscCall(VecRestoreArrayRead(system->freedom, &freedom));
   PetscCall(VecRestoreArrayRead(t->point, &state));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &t->dimension, 1, MPI_INT, MPI_SUM, system->comm));
   t->dimension -= system->laws.count;

@@ -32,7 +32,7 @@ static PetscErrorCode move_vector(Transfer transfer, const System *system, const
                                   Vec vector) {
   const Mesh *const mesh = system->equation.op->mesh;
   if (transfer.writes) PetscCall(unknowns_to_state(&system->unknowns, vector, system->work));
-  for (int v = 0; v < state_array_count(system->equation.op); v++) {
+  for (int v = 0; v < model_components(system->equation.op->model); v++) {
     char name[128];
     snprintf(name, sizeof name, "%s_%d", prefix, v);
     double *const field = system->work + v * mesh->layout.size;

@@ -1,16 +1,11 @@
 #include "steady/system.h"
 
 #include "base/memory.h"
+#include "dg/extension.h"
 #include "steady/conservation.h"
 
 /* A species that dies out is measured against this share of its size at the start. */
 static const double DYING_SHARE = 1e-4;
-
-/* A step that would empty a node of a species with tails leaves at most this share in it. */
-static const double KEPT_SHARE = 0.1;
-
-/* Outside a compact support, a density below this share of its mean is what rounding has left. */
-static const double EMPTY_SHARE = 1e-15;
 
 /* Cells below this share of the peak are rough. Their flux is then linear, and the Jacobian does
  * not depend on a tail that is still wrong. */
@@ -18,7 +13,7 @@ static const double DEEP_TAIL = 1e-12;
 
 PetscErrorCode setting_create(const Operator *op, const double *state, Setting *setting) {
   const Mesh *const mesh = op->mesh;
-  const int count = state_array_count(op);
+  const int count = model_components(op->model);
   *setting = (Setting){allocate(op->graph.count * op->model->count, sizeof(bool)), {0}};
   for (int n = 0; n < mesh_owned_cells(mesh); n++) {
     const Cell cell = mesh_cell(mesh, n);
@@ -42,15 +37,22 @@ void setting_destroy(Setting *setting) {
 static PetscErrorCode weigh_nodes(System *system) {
   const Operator *const op = system->equation.op;
   const Mesh *const mesh = op->mesh;
-  for (int n = 0; n < mesh_owned_cells(mesh); n++) {
-    const Cell cell = mesh_cell(mesh, n);
-    double volumes[MAX_CELL_NODES];
-    for (int p = 0; p < mesh->layout.cell_nodes; p++)
-      volumes[p] = op->plan.open[op->graph.owned[n]] * cell.volume * cell_share(mesh, &cell, p);
-    for (int v = 0; v < state_array_count(op); v++)
-      cell_write(mesh, &cell, volumes, system->work + v * mesh->layout.size);
-  }
+  const unsigned elliptic = model_elliptic_fields(op->model);
+  for (int v = 0; v < model_components(op->model); v++)
+    for (int n = 0; n < mesh_owned_cells(mesh) && !(elliptic >> v & 1); n++) {
+      const Cell cell = mesh_cell(mesh, n);
+      const double open = operator_plan(op, v)->open[op->graph.owned[n]];
+      for (int p = 0; p < mesh->layout.cell_nodes; p++) {
+        const size_t at = v * mesh->layout.size + cell.index + (size_t)p * mesh->layout.lanes;
+        system->work[at] = open * cell.volume * cell_share(mesh, &cell, p);
+        system->state[at] = open;
+      }
+    }
+  for (int v = 0; op->extension && v < model_components(op->model); v++)
+    walls_release(&op->extension->walls[v], system->state);
   PetscCall(unknowns_create_vector(&system->unknowns, &system->volumes));
+  PetscCall(unknowns_create_vector(&system->unknowns, &system->freedom));
+  PetscCall(unknowns_from_state(&system->unknowns, system->state, system->freedom));
   return unknowns_from_state(&system->unknowns, system->work, system->volumes);
 }
 
@@ -63,6 +65,10 @@ PetscErrorCode system_create(const Equation *equation, Setting *setting, System 
                      .work = operator_create_state(op)};
   memcpy(system->units, setting->reference, sizeof system->units);
   PetscCall(unknowns_create(op, &system->unknowns));
+  system->yielding = allocate(system->unknowns.count, sizeof(double));
+  system->variables = allocate(system->unknowns.count, 1);
+  for (PetscInt n = 0; n < system->unknowns.count; n++)
+    system->variables[n] = (unsigned char)unknown_species(&system->unknowns, n);
   PetscCall(weigh_nodes(system));
   return laws_find(system);
 }
@@ -72,7 +78,10 @@ PetscErrorCode system_destroy(System *system) {
   free(system->resolvent);
   free(system->state);
   free(system->work);
+  free(system->yielding);
+  free(system->variables);
   unknowns_destroy(&system->unknowns);
+  PetscCall(VecDestroy(&system->freedom));
   return VecDestroy(&system->volumes);
 }
 
@@ -80,13 +89,15 @@ PetscErrorCode system_destroy(System *system) {
  * decays at (2 pi / L)^2. A species that does not move at all gets the rate 1. */
 static void set_rates(System *system, const double terms[]) {
   const Mesh *const mesh = system->equation.op->mesh;
+  const Model *const model = system->equation.op->model;
   int cells = 1;
   for (int axis = 0; axis < mesh->dimension; axis++) cells = max_int(cells, mesh->axis[axis].cells);
   system->stiffness = 0;
-  for (int a = 0; a < system->equation.op->model->count; a++)
-    system->stiffness = fmax(system->stiffness, terms[a]);
+  for (int a = 0; a < model->count; a++) system->stiffness = fmax(system->stiffness, terms[a]);
   if (!(system->stiffness > 0 && isfinite(system->stiffness))) system->stiffness = 1;
   system->pace = 3 * system->stiffness * pow(2 * M_PI / cells / pow(mesh->degree + 1, 2), 2);
+  for (int a = model->count; a < model_components(model); a++)
+    system->stiffness = fmax(system->stiffness, terms[a]);
 }
 
 /* Asks the scheme, without its memory of earlier steps, which cells look rough. */
@@ -113,12 +124,14 @@ static PetscErrorCode choose_cells(System *system, Vec u, CellChoice choice) {
     }
   PetscCall(system_integrals(system, u, true, sizes));
   PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, found.sum.terms, species, MPI_DOUBLE, MPI_SUM, system->comm));
-  for (int v = 0; v < state_array_count(op); v++)
+      MPI_Allreduce(MPI_IN_PLACE, found.sum.terms, MAX_SPECIES, MPI_DOUBLE, MPI_SUM, system->comm));
+  for (int v = 0; v < model_components(op->model); v++)
     system->units[v] = fmax(sizes[v], DYING_SHARE * system->setting->reference[v]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &found.stiffness, 1, MPI_DOUBLE, MPI_MAX, system->comm));
-  for (int a = 0; a < species; a++)
-    found.sum.terms[a] = sizes[a] > 0 ? found.sum.terms[a] / sizes[a] : found.stiffness;
+  for (int a = 0; a < model_components(op->model); a++)
+    found.sum.terms[a] = sizes[a] > 0  ? found.sum.terms[a] / sizes[a]
+                         : a < species ? found.stiffness
+                                       : 0;
   set_rates(system, found.sum.terms);
   return PETSC_SUCCESS;
 }
@@ -163,7 +176,7 @@ PetscErrorCode system_evaluate(System *system, Vec u, CellChoice cells, Vec rate
 
 PetscErrorCode system_integrals(const System *system, Vec v, bool of_size, double integrals[]) {
   const double *values, *volumes;
-  const int count = state_array_count(system->equation.op);
+  const int count = model_components(system->equation.op->model);
   memset(integrals, 0, count * sizeof *integrals);
   PetscCall(VecGetArrayRead(v, &values));
   PetscCall(VecGetArrayRead(system->volumes, &volumes));
@@ -179,7 +192,7 @@ PetscErrorCode system_norm(const System *system, Vec v, double *norm) {
   double sizes[MAX_STATE_VARIABLES];
   PetscCall(system_integrals(system, v, true, sizes));
   *norm = 0;
-  for (int a = 0; a < system->equation.op->model->count && !isnan(*norm); a++)
+  for (int a = 0; a < model_components(system->equation.op->model) && !isnan(*norm); a++)
     *norm = isnan(sizes[a]) ? NAN : fmax(*norm, sizes[a] / system->units[a]);
   return PETSC_SUCCESS;
 }
@@ -197,7 +210,7 @@ PetscErrorCode system_dot(const System *system, Vec v, Vec w, double *product) {
   PetscCall(VecRestoreArrayRead(w, &second));
   PetscCall(VecRestoreArrayRead(v, &first));
   *product = 0;
-  for (int a = 0; a < op->model->count; a++)
+  for (int a = 0; a < model_components(op->model); a++)
     *product += sums[a] / system->units[a] * mesh_volume(op->mesh) / system->units[a];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, product, 1, MPI_DOUBLE, MPI_SUM, system->comm));
   return PETSC_SUCCESS;
@@ -205,7 +218,7 @@ PetscErrorCode system_dot(const System *system, Vec v, Vec w, double *product) {
 
 PetscErrorCode system_peaks(const System *system, Vec v, double peaks[]) {
   const double *values;
-  const int count = state_array_count(system->equation.op);
+  const int count = model_components(system->equation.op->model);
   memset(peaks, 0, count * sizeof *peaks);
   PetscCall(VecGetArrayRead(v, &values));
   for (PetscInt n = 0; n < system->unknowns.count; n++)
@@ -213,36 +226,4 @@ PetscErrorCode system_peaks(const System *system, Vec v, double peaks[]) {
   PetscCall(VecRestoreArrayRead(v, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, peaks, count, MPI_DOUBLE, MPI_MAX, system->comm));
   return PETSC_SUCCESS;
-}
-
-/* A tail that a step overshoots is reflected, because a small overshoot is the rounding of a value
- * that is far smaller still. The same holds at a bound where H' is infinite. */
-static double hold_in_bounds(const System *system, int a, double old, double value, double empty) {
-  const Operator *const op = system->equation.op;
-  const double bound = op->model->upper_bound;
-  if (op->roughness.keeps_smooth[a]) return value;
-  if (value > bound)
-    return op->vacuum.species[a].singular_when_full
-               ? bound - fmin(value - bound, KEPT_SHARE * (bound - old))
-               : bound;
-  if (!species_has_tails(op, a)) return value < empty * system->units[a] ? 0 : value;
-  return value < 0 ? fmin(-value, KEPT_SHARE * old) : value;
-}
-
-PetscErrorCode system_advance(const System *system, Vec u, double factor, Vec step, Vec result) {
-  const Operator *const op = system->equation.op;
-  const double *old, *change, empty = EMPTY_SHARE / mesh_volume(op->mesh);
-  double *values;
-  PetscCall(VecGetArrayRead(u, &old));
-  PetscCall(VecGetArrayRead(step, &change));
-  PetscCall(VecGetArrayWrite(result, &values));
-  for (PetscInt n = 0; n < system->unknowns.count; n++) {
-    const int a = system_variable(system, n);
-    values[n] = old[n] + factor * change[n];
-    if (a < op->model->count) values[n] = hold_in_bounds(system, a, old[n], values[n], empty);
-  }
-  PetscCall(VecRestoreArrayWrite(result, &values));
-  PetscCall(VecRestoreArrayRead(step, &change));
-  PetscCall(VecRestoreArrayRead(u, &old));
-  return laws_restore(system, result);
 }

@@ -23,9 +23,12 @@ typedef struct {
   MPI_Comm comm;
   Unknowns unknowns;
   Resolvent *resolvent; /* NULL until the first linearisation */
-  Vec volumes;          /* for which the nodes stand; 0 in closed cells */
+  Vec volumes;          /* for which the nodes stand; 0 in closed cells and elliptic fields */
+  Vec freedom;          /* 0 at the algebraic entries, and 1 at the others */
   Laws laws;
-  bool has_cells; /* the operator has been told which are rough */
+  double *yielding;         /* work space of conservation.c, by local entry */
+  unsigned char *variables; /* by local entry */
+  bool has_cells;           /* the operator has been told which are rough */
 
   /* Of the vector that was evaluated last. */
   double *state, *work;
@@ -47,8 +50,11 @@ PetscErrorCode system_destroy(System *system);
 
 /* The species or field to which a local entry of a vector belongs. */
 static inline int system_variable(const System *system, PetscInt entry) {
-  return unknown_species(&system->unknowns, entry);
+  return system->variables[entry];
 }
+
+/* What counts towards the upper bound at a local entry of a species. */
+double system_filling(const System *system, const double *values, PetscInt entry);
 
 /* How an evaluation chooses the rough cells. */
 typedef enum {
@@ -63,9 +69,9 @@ PetscErrorCode system_evaluate(System *system, Vec u, CellChoice cells, Vec rate
 
 /* The integral of each variable, or of its absolute value. */
 PetscErrorCode system_integrals(const System *system, Vec v, bool of_size, double integrals[]);
-/* The largest L1 norm of a species in its unit; NaN if an entry is. */
+/* The largest L1 norm of a component in its unit; NaN if an entry is. */
 PetscErrorCode system_norm(const System *system, Vec v, double *norm);
-/* The L2 product over the species, in which a constant of the size of their units has the norm 1.
+/* The L2 product, in which a constant of the size of their units has the norm 1.
  */
 PetscErrorCode system_dot(const System *system, Vec v, Vec w, double *product);
 /* The largest absolute value of each variable. */

@@ -5,6 +5,8 @@
 
 /* Each level lies this far below the last, which the tolerance of the solver has to cover. */
 static const double LEVEL_RATIO = 1e-4;
+/* The densities above this many levels are right as Newton's method has left them. */
+enum { FIRST_DEPTH = 2 };
 
 /* T, if the species rests in the state of Boltzmann and Gibbs on a connected domain; otherwise 0.
  */
@@ -17,8 +19,12 @@ static double gibbs_temperature(const Equation *equation, int a) {
       expr_multiply(pool, rho, expr_derivative(pool, species->internal_potential, VAR_DENSITY + a));
   if (!species_is_at_equilibrium(equation, a) || !expr_is_constant(pool, temperature) ||
       equation->confinement->closed_count > 0 || isfinite(model->upper_bound) ||
-      expr_uses(pool, species->mobility, USES_SPACE) || !(equation->masses[a] > 0))
+      model_has_cross_mobility(model) || !(equation->masses[a] > 0))
     return 0;
+  for (int axis = 0; axis < model->dimension; axis++) {
+    const Expr factor = species->mobility_factor[axis][axis];
+    if (!expr_is_constant(pool, factor) || factor == EXPR_ZERO) return 0;
+  }
   return expr_value(pool, temperature);
 }
 
@@ -31,8 +37,8 @@ static void find_outer_potential(const System *system, int a) {
                                    VAR_DENSITY + a, EXPR_ONE));
   sample_once(op->mesh, op->model->pool, 1, &rest, system->equation.time, system->state,
               system->work + a * size);
-  for (size_t n = a * size; system->potential && n < (a + 1) * size; n++)
-    system->work[n] += system->potential[n];
+  const double *const potential = operator_whole_potential(op, system->potential);
+  for (size_t n = a * size; potential && n < (a + 1) * size; n++) system->work[n] += potential[n];
 }
 
 static PetscErrorCode set_gibbs_state(const System *system, int a, double temperature, Vec u) {
@@ -50,16 +56,16 @@ static PetscErrorCode set_gibbs_state(const System *system, int a, double temper
   return VecRestoreArray(u, &values);
 }
 
-PetscErrorCode tails_equilibrate(System *system, Vec u, double *moved) {
+PetscErrorCode tails_equilibrate(const System *system, Vec u, Vec gibbs, double *moved) {
   Vec change;
   PetscCall(VecDuplicate(u, &change));
-  PetscCall(VecCopy(u, change));
+  PetscCall(VecCopy(u, gibbs));
   for (int a = 0; a < system->equation.op->model->count; a++) {
     const double temperature = gibbs_temperature(&system->equation, a);
-    if (temperature > 0) PetscCall(set_gibbs_state(system, a, temperature, u));
+    if (temperature > 0) PetscCall(set_gibbs_state(system, a, temperature, gibbs));
   }
-  PetscCall(laws_restore(system, u));
-  PetscCall(VecAXPY(change, -1, u));
+  PetscCall(laws_restore(system, gibbs));
+  PetscCall(VecWAXPY(change, -1, u, gibbs));
   PetscCall(system_norm(system, change, moved));
   return VecDestroy(&change);
 }
@@ -85,6 +91,22 @@ static PetscErrorCode restrict_to_tails(const System *system, Vec u, const doubl
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode take_gibbs_tails(const System *system, Vec u, const double peaks[],
+                                       Vec gibbs) {
+  double ceilings[MAX_STATE_VARIABLES] = {0}, moved, *values;
+  const double *tails;
+  for (int a = 0; a < system->equation.op->model->count; a++)
+    ceilings[a] = pow(LEVEL_RATIO, FIRST_DEPTH) * peaks[a];
+  PetscCall(tails_equilibrate(system, u, gibbs, &moved));
+  PetscCall(VecGetArrayRead(gibbs, &tails));
+  PetscCall(VecGetArray(u, &values));
+  for (PetscInt n = 0; n < system->unknowns.count; n++)
+    if (fmax(fabs(values[n]), tails[n]) < ceilings[system_variable(system, n)])
+      values[n] = tails[n];
+  PetscCall(VecRestoreArray(u, &values));
+  return VecRestoreArrayRead(gibbs, &tails);
+}
+
 PetscErrorCode tails_resolve(Bordered *bordered, Vec u) {
   System *const system = bordered->system;
   const Operator *const op = system->equation.op;
@@ -94,7 +116,8 @@ PetscErrorCode tails_resolve(Bordered *bordered, Vec u) {
   PetscCall(system_peaks(system, u, peaks));
   PetscCall(VecDuplicate(u, &step));
   PetscCall(VecDuplicate(u, &next));
-  for (int depth = 2; has_tails; depth++) {
+  PetscCall(take_gibbs_tails(system, u, peaks, next));
+  for (int depth = FIRST_DEPTH; has_tails; depth++) {
     const double level = pow(LEVEL_RATIO, depth);
     for (int a = 0; a < op->model->count; a++) {
       const bool is_open = species_has_tails(op, a) && gibbs_temperature(&system->equation, a) <= 0;

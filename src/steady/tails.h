@@ -4,11 +4,12 @@
 #pragma once
 #include "steady/bordered.h"
 
-/* A species with H' = T log(rho) and no current rests at rho = exp(-(xi - H') / T) / Z. Puts that
- * in its place, which also shares the mass between wells that no flow within rounding connects.
- * `moved` is the relative size of the change. */
-PetscErrorCode tails_equilibrate(System *system, Vec u, double *moved);
+/* A species with H' = T log(rho) and no current rests at rho = exp(-(xi - H') / T) / Z. `gibbs` is
+ * u with that in its place, which also shares the mass between wells that no flow within rounding
+ * connects. `moved` is the relative size of the change. */
+PetscErrorCode tails_equilibrate(const System *system, Vec u, Vec gibbs, double *moved);
 
-/* For all other species with tails: Newton steps on the nodes below a level, which falls until it
- * reaches the least density. `bordered` must be linearised next to u. */
+/* Takes the tails of such species from there. Those of the others come from Newton steps on the
+ * nodes below a level, which falls to the least density. `bordered` must be linearised next to u.
+ */
 PetscErrorCode tails_resolve(Bordered *bordered, Vec u);

@@ -76,11 +76,13 @@ PetscErrorCode translations_find(const System *system, Vec u, Vec directions[MAX
   for (int axis = 0; axis < mesh->dimension; axis++) {
     bool is_free = mesh->axis[axis].periodic;
     if (!equation_is_homogeneous(&system->equation, axis)) continue;
-    if (!is_free) PetscCall(is_clear_of_walls(system, u, axis, &is_free));
+    if (!is_free && !op->model->field_count)
+      PetscCall(is_clear_of_walls(system, u, axis, &is_free));
     if (!is_free) continue;
-    for (int v = 0; v < state_array_count(op); v++)
+    for (int v = 0; v < model_components(op->model); v++)
       differentiate(mesh, axis, system->state + v * size, system->work + v * size);
     PetscCall(unknowns_from_state(&system->unknowns, system->work, directions[*count]));
+    PetscCall(VecPointwiseMult(directions[*count], directions[*count], system->freedom));
     PetscCall(add_direction(system, directions, count));
   }
   return PETSC_SUCCESS;

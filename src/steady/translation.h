@@ -3,6 +3,6 @@
 #include "steady/system.h"
 
 /* Collective. Sets `directions` to an orthonormal basis of the derivatives of u along the axes on
- * which it is free to slide: those that are homogeneous, and are periodic or have walls which the
- * density does not reach. The vector u must be the one that was evaluated last. */
+ * which it is free to slide: those that are homogeneous, and are periodic or have walls which
+ * neither a density nor a field reaches. The vector u must be the one that was evaluated last. */
 PetscErrorCode translations_find(const System *system, Vec u, Vec directions[MAX_AXES], int *count);
