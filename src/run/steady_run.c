@@ -125,9 +125,20 @@ static PetscErrorCode record_solution(SteadyRun *run, const System *system, bool
   return recorder_add_snapshot(run->recorder, time);
 }
 
+/* A wall that holds a value takes the data's mass in its nodes at once. If no time has passed, that
+ * mass still belongs to the guess. */
+static double reclaim_mass(Stepper *stepper, int a) {
+  double mass = 0;
+  for (int side = 0; side < MAX_SIDES && stepper->progress.steps == 0; side++) {
+    mass += stepper->progress.walls.escaped[a][side];
+    stepper->progress.walls.escaped[a][side] = 0;
+  }
+  return mass;
+}
+
 /* A species that has decayed on the way is still measured against its initial size. */
 static PetscErrorCode take_state(SteadyRun *run, System *system, Vec *u) {
-  const Stepper *const stepper = &run->recorder->problem->stepper;
+  Stepper *const stepper = &run->recorder->problem->stepper;
   const Equation equation = variants_base(&run->variants);
   const Model *const model = stepper->op->model;
   double masses[MAX_STATE_VARIABLES];
@@ -142,7 +153,7 @@ static PetscErrorCode take_state(SteadyRun *run, System *system, Vec *u) {
   PetscCall(system_integrals(system, *u, false, masses));
   for (int a = 0; a < model_components(model); a++)
     if (a >= model->count || !model_conserves_mass(model, a))
-      system->equation.masses[a] = run->variants.masses[a] = masses[a];
+      system->equation.masses[a] = run->variants.masses[a] = masses[a] + reclaim_mass(stepper, a);
   return PETSC_SUCCESS;
 }
 
