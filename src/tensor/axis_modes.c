@@ -18,11 +18,11 @@ static bool is_mirrored(const AxisProblem *problem) {
   return agrees;
 }
 
-/* A part of the problem with modes of its own. Its unknown i stands for node `nodes.first` + i,
- * plus `parity` times the mirror image of that node, and is at `offset` + that in a folded line. */
+/* A part of the problem with modes of its own. Each unknown stands for a node, plus `parity` times
+ * the mirror image of that node. The even part has the lower nodes, and the odd part the upper. */
 typedef struct {
   Range nodes;
-  int parity, offset;
+  int parity;
   double *mass;
   double *vectors; /* [mode][unknown] */
 } Part;
@@ -109,7 +109,7 @@ typedef struct {
 static Range transform_row(const void *context, int row, double entries[]) {
   const Transform *const transform = context;
   for (const Part *part = transform->parts; part < transform->parts + 2; part++) {
-    const Range places = {part->offset + part->nodes.first, part->nodes.count};
+    const Range places = part->nodes;
     if (row < places.first || row >= range_end(places)) continue;
     const size_t i = row - places.first, n = places.count;
     for (size_t j = 0; j < n; j++)
@@ -128,13 +128,13 @@ bool axis_modes_create(const AxisProblem *problem, AxisModes *modes) {
   Transform transform = {problem, {{.nodes = problem->free}}, true};
   if (modes->is_folded) {
     transform.parts[0] = (Part){.nodes = {held, evens - held}, .parity = 1};
-    transform.parts[1] = (Part){.nodes = {held, n / 2 - held}, .parity = -1, .offset = evens};
+    transform.parts[1] = (Part){.nodes = {evens, n / 2 - held}, .parity = -1};
   }
   bool is_solved = true;
   const double positive = balancing_shift(problem);
   for (int i = 0; i < n; i++) modes->eigenvalue[i] = positive;
   for (Part *part = transform.parts; part < transform.parts + 2; part++)
-    is_solved &= solve_part(problem, part, modes->eigenvalue + part->offset + part->nodes.first);
+    is_solved &= solve_part(problem, part, modes->eigenvalue + part->nodes.first);
   modes->forward = axis_matrix_create((Range){0, n}, n, transform_row, &transform);
   transform.is_forward = false;
   modes->backward = axis_matrix_create((Range){0, n}, n, transform_row, &transform);
@@ -151,34 +151,31 @@ void axis_modes_destroy(AxisModes *modes) {
   axis_matrix_destroy(&modes->backward);
 }
 
-/* Folding puts the sums of a node and its image first, then the middle node, then the differences.
- * Unfolding is the transpose. An entry of a line is `width` values. */
-static inline void fold_line(size_t n, size_t width, bool unfolds, const double *in, double *out) {
-  const size_t evens = (n + 1) / 2;
+/* With the sign 1, the lower half of each line gets the sums of a node and its image, and the upper
+ * half their differences. The sign -1 gives the transpose. */
+static inline void fold_line(size_t n, size_t width, double sign, double *line) {
   for (size_t i = 0; i < n / 2; i++) {
-    const size_t own = i * width, image = (n - 1 - i) * width, odd = (evens + i) * width;
+    double *const lower = line + i * width, *const upper = line + (n - 1 - i) * width;
     for (size_t x = 0; x < width; x++) {
-      const double a = in[own + x], b = in[(unfolds ? odd : image) + x];
-      out[own + x] = a + b;
-      out[(unfolds ? image : odd) + x] = a - b;
+      const double a = lower[x], b = upper[x];
+      lower[x] = a + sign * b;
+      upper[x] = b - sign * a;
     }
   }
-  if (n % 2) memcpy(out + n / 2 * width, in + n / 2 * width, width * sizeof(double));
 }
 
-static inline void fold(int axis, const Block *block, bool unfolds, double *values[2]) {
+static void fold(int axis, const Block *block, double sign, double *values) {
   const size_t n = block->along[axis].count, step = block_stride(block, axis + 1);
-  for (size_t start = 0; start < block_size(block); start += step)
+  for (size_t start = 0, end = block_size(block); start < end; start += step)
     if (axis)
-      fold_line(n, block_stride(block, axis), unfolds, values[0] + start, values[1] + start);
+      fold_line(n, block_stride(block, axis), sign, values + start);
     else
-      fold_line(n, 1, unfolds, values[0] + start, values[1] + start);
-  swap_arrays(&values[0], &values[1]);
+      fold_line(n, 1, sign, values + start);
 }
 
 void axis_modes_forward(Isa isa, const AxisModes *modes, int axis, const Block *block,
                         double *values[2]) {
-  if (modes->is_folded) fold(axis, block, false, values);
+  if (modes->is_folded) fold(axis, block, 1, values[0]);
   axis_matrix_apply(isa, &modes->forward, axis, block, values[0], false, values[1]);
   swap_arrays(&values[0], &values[1]);
 }
@@ -187,5 +184,5 @@ void axis_modes_backward(Isa isa, const AxisModes *modes, int axis, const Block 
                          double *values[2]) {
   axis_matrix_apply(isa, &modes->backward, axis, block, values[0], false, values[1]);
   swap_arrays(&values[0], &values[1]);
-  if (modes->is_folded) fold(axis, block, true, values);
+  if (modes->is_folded) fold(axis, block, -1, values[0]);
 }

@@ -7,6 +7,7 @@
 enum {
   TILE_VECTORS = TILE_ROWS / LANES,
   PATCH_LINES = LANES == 8 ? 8 : LANES,
+  PATCH_TILES = LANES == 8 ? 3 : 1,
   PATCH_ROWS = LANES == 8 ? 8 : 4,
   PATCH_VECTORS = 3,
 };
@@ -15,37 +16,57 @@ INLINE void deposit(double *to, Simd sum, bool adds) {
   simd_store(to, adds ? simd_load(to) + sum : sum);
 }
 
-INLINE void along_patch(const Tile *tile, const double *in, size_t in_pitch, double *out,
+INLINE void along_patch(const Tile *tile, int tiles, const double *in, size_t in_pitch, double *out,
                         size_t out_pitch, int lines, bool adds) {
-  Simd sums[PATCH_LINES][TILE_VECTORS];
+  const int vectors = tiles * TILE_VECTORS;
+  Simd sums[PATCH_LINES][PATCH_TILES * TILE_VECTORS];
   UNROLL
   for (int l = 0; l < lines; l++) {
     UNROLL
-    for (int v = 0; v < TILE_VECTORS; v++) sums[l][v] = (Simd){0};
+    for (int v = 0; v < vectors; v++) sums[l][v] = (Simd){0};
   }
   for (size_t j = 0; j < (size_t)tile->count; j++) {
+    Simd column[PATCH_TILES * TILE_VECTORS];
     UNROLL
-    for (int v = 0; v < TILE_VECTORS; v++) {
-      const Simd column = simd_load(tile->entries + j * TILE_ROWS + (size_t)v * LANES);
+    for (int v = 0; v < vectors; v++)
+      column[v] = simd_load(tile[v / TILE_VECTORS].entries + j * TILE_ROWS +
+                            (size_t)(v % TILE_VECTORS) * LANES);
+    UNROLL
+    for (int l = 0; l < lines; l++) {
       UNROLL
-      for (int l = 0; l < lines; l++) sums[l][v] += column * in[l * in_pitch + j];
+      for (int v = 0; v < vectors; v++) sums[l][v] += column[v] * in[l * in_pitch + j];
     }
   }
   UNROLL
   for (int l = 0; l < lines; l++) {
     UNROLL
-    for (int v = 0; v < TILE_VECTORS; v++)
+    for (int v = 0; v < vectors; v++)
       deposit(out + l * out_pitch + (size_t)v * LANES, sums[l][v], adds);
   }
 }
 
+/* Whether a patch of several tiles starts at this row, as it does in a dense matrix. */
+INLINE bool shares_columns(const TileProduct *product, int row) {
+  const Tile *const tile = &product->tiles[row / TILE_ROWS];
+  bool shares = PATCH_TILES > 1 && row + (PATCH_TILES - 1) * TILE_ROWS < product->rows;
+  for (int n = 1; shares && n < PATCH_TILES; n++)
+    shares = tile[n].first == tile->first && tile[n].count == tile->count;
+  return shares;
+}
+
 INLINE void along_strip(const TileProduct *product, size_t line, int lines, size_t in_pitch,
                         size_t out_pitch) {
-  for (int row = 0; row < product->rows; row += TILE_ROWS) {
+  for (int row = 0; row < product->rows;) {
     const Tile *const tile = &product->tiles[row / TILE_ROWS];
     const int skipped = tile->count ? tile->first - product->first_column : 0;
-    along_patch(tile, product->in + line * in_pitch + skipped, in_pitch,
-                product->out + line * out_pitch + row, out_pitch, lines, product->adds);
+    const double *const in = product->in + line * in_pitch + skipped;
+    double *const out = product->out + line * out_pitch + row;
+    const bool shares = shares_columns(product, row);
+    if (shares)
+      along_patch(tile, PATCH_TILES, in, in_pitch, out, out_pitch, lines, product->adds);
+    else
+      along_patch(tile, 1, in, in_pitch, out, out_pitch, lines, product->adds);
+    row += (shares ? PATCH_TILES : 1) * TILE_ROWS;
   }
 }
 
