@@ -20,8 +20,14 @@ PLANE, BOX = "-domain 0,1,-1,2", "-domain 0,1,0,2,0,3"
         (f"-domain -4,4,-4,4 -cells 40 -degree 3 -mesh_x {PEAKED} -mesh_y {PEAKED}", 1, 1e-8),
         (
             f"{BOX} -cells 4,5,3 -da_processors_x 2 -mesh_z s^2 -boundary noflux,periodic,noflux",
-            4,
+            2,
             1e-13,
+        ),
+        pytest.param(
+            f"{BOX} -cells 4,5,6 -da_processors_x 2 -da_processors_y 3",
+            12,
+            1e-13,
+            marks=pytest.mark.long,
         ),
         pytest.param(f"{PLANE} -cells 2,5 -degree 1", 5, 1e-13, marks=pytest.mark.long),
         pytest.param(f"{PLANE} -cells 128 -degree 3", 3, 1e-10, marks=pytest.mark.long),
@@ -52,10 +58,11 @@ GRADED = f"{PLANE} -cells 6,5 -mesh_x s*(1+s)/2"
             "0",
             2,
         ),
-        (
+        pytest.param(
             f"{BOX} -cells 3,2,2 -boundary periodic,noflux,noflux -c_source rho -c_wall_outflux c",
             "0",
             1,
+            marks=pytest.mark.long,
         ),
         (f"{GRADED} -fields c,d,q -c_source rho -d_source c -q_source d -q_diffusion 1+x", "1", 1),
     ],

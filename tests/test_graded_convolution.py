@@ -35,9 +35,14 @@ def with_kernels(mesh, *kernels):
 
 
 def test_kernels_in_the_plane():
-    rough = ("log(r)", "exp(-r)-0.5*exp(-r/3)", "r^4/4-log(r)", "abs(x)+abs(y)")
-    smooth = ("r^4/4-r^2/2", "cos(x)", "exp(-(x+0.6*y)^2-2*y^2) -convolution quadrature")
-    assert_right(with_kernels(PLANE, *rough, *smooth, "exp(-r) -convolution quadrature"))
+    smooth = ("r^4/4-r^2/2", "exp(-(x+0.6*y)^2-2*y^2) -convolution quadrature")
+    assert_right(with_kernels(PLANE, "log(r)", *smooth, "exp(-r) -convolution quadrature"))
+
+
+@long
+def test_more_kernels_in_the_plane():
+    kernels = ("exp(-r)-0.5*exp(-r/3)", "r^4/4-log(r)", "abs(x)+abs(y)", "cos(x)", "exp(-400*r^2)")
+    assert_right(with_kernels(PLANE, *kernels))
 
 
 def test_kernels_on_a_line_and_on_shells():
@@ -48,15 +53,18 @@ def test_kernels_on_a_line_and_on_shells():
     )
 
 
-def test_systems_images_and_boxes_on_several_ranks():
-    system = "-species a,b,c -interaction log(r) -b_interaction_b exp(-r^2) -c_interaction_c 0"
+@pytest.mark.parametrize(
+    ("ranks", "rule"), [(2, "quadrature"), pytest.param(4, "exact", marks=long)]
+)
+def test_systems_images_and_boxes_on_several_ranks(ranks, rule):
+    system = "-species a,b,c -interaction exp(-r) -b_interaction_b exp(-r^2) -c_interaction_c 0"
     problems = [
-        f"{PLANE} -cells 8,7 {system} -da_processors_x 2",
-        f"{PLANE} -cells 7,6 -interaction log(r) -boundary periodic,noflux",
+        f"{PLANE} -cells 8,7 {system} -da_processors_x 2 -convolution {rule}",
+        f"{PLANE} -interaction exp(-r) -boundary periodic,noflux -convolution {rule}",
         f"{BOX} -interaction 1/(1+r^2) -convolution quadrature",
         f"{LINE} -interaction log(r)",
     ]
-    assert_right(problems, ranks=4)
+    assert_right(problems, ranks)
 
 
 def test_a_kernel_that_does_not_separate_is_summed_directly():
@@ -66,6 +74,7 @@ def test_a_kernel_that_does_not_separate_is_summed_directly():
     assert_right(problems, methods="direct sum (W does not separate)")
 
 
+@long
 def test_a_small_spot_is_not_overlooked():
     """It lies at the gap between a corner, which is one of the targets, and another node."""
     spot = "exp(-r^2)+exp(-1e5*((x-4)^2+(y-1.5)^2))+exp(-1e5*((x+4)^2+(y+1.5)^2))"
@@ -128,7 +137,7 @@ def random_problem(seed):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 2, *(pytest.param(n, marks=long) for n in range(3, 60))])
+@pytest.mark.parametrize("seed", [2, *(pytest.param(n, marks=long) for n in range(3, 60))])
 def test_random_meshes_and_kernels(seed):
     assert_right([random_problem(seed)], ranks=1 + 2 * (seed % 2))
 

@@ -28,9 +28,8 @@ static Factor tabulate(const Elimination *elimination, int axis, double divisor)
   return factor;
 }
 
-static bool add_term(const Elimination *elimination, double pivot) {
+static bool add_term(const Elimination *elimination, int last, double pivot) {
   Separation *const separation = elimination->separation;
-  const int last = elimination->samples->view->mesh->dimension - 1;
   if (separation->count == elimination->most_terms) return false;
   SeparatedTerm *const term = &separation->terms[separation->count++];
   term->coefficient = pivot;
@@ -55,7 +54,7 @@ static bool eliminate(Elimination *elimination, int axis, size_t count, double v
   const size_t height = elimination->samples->points[axis], width = count / height;
   if (width == 1) {
     elimination->column[axis] = values;
-    return add_term(elimination, values[find_pivot(count, values)]);
+    return add_term(elimination, axis, values[find_pivot(count, values)]);
   }
   double *const column = allocate(height + width, sizeof(double)), *const row = column + height;
   elimination->column[axis] = column;
@@ -125,8 +124,10 @@ static double find_smoothness(const Samples *samples, const Separation *separati
   for (int a = 0; a < MAX_AXES; a++)
     for (int n = 0; n < samples->pieces[a].count; n++)
       smoothness = fmin(smoothness, samples->pieces[a].ends[n + 1] - samples->pieces[a].ends[n]);
-  for (; smoothness > NARROWEST * samples->view->diagonal; smoothness /= 2)
+  while (smoothness > NARROWEST * samples->view->diagonal) {
     if (is_as_smooth(samples, separation, smoothness)) return smoothness / 2;
+    smoothness /= 2;
+  }
   return 0;
 }
 
@@ -144,9 +145,8 @@ Separation *approximate_by_crosses(const KernelView *view, size_t most_samples, 
     return NULL;
   }
   /* The tails of a narrow peak are right only up to the rounding of the peak. */
-  const bool is_bounded = isfinite(program_value(view->program, (double[VAR_COUNT]){0}));
   separation->size =
-      fmax(samples.size, is_bounded * MARGIN * samples.negligible / SEPARATION_TOLERANCE);
+      fmax(samples.size, view->is_bounded * MARGIN * samples.negligible / SEPARATION_TOLERANCE);
   const double smoothness = find_smoothness(&samples, separation);
   for (int t = 0; t < separation->count; t++) separation->terms[t].smoothness = smoothness;
   return separation;

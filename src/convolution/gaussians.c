@@ -11,8 +11,8 @@
 
 /* Widths in geometric steps reach from a part of the core to the diagonal. Beyond both ends the
  * Gaussians act like polynomials in the width or in its inverse square, so a few equal steps in
- * those stand for all the rest. */
-enum { NARROW_TERMS = 5, WIDE_TERMS = 6, SAMPLES_A_STEP = 3, EXTRA_SAMPLES = 32 };
+ * those stand for all the rest. A finer step also brings more of the narrow ones. */
+enum { WIDE_TERMS = 6, SAMPLES_A_STEP = 3, EXTRA_SAMPLES = 32 };
 static const double NARROWEST_STEP = 0.2; /* of the core */
 /* A term may be this much larger than W at its width, since each is truncated and interpolated to
  * 1e-11. Those wider than the domain suffer from rounding alone. */
@@ -32,9 +32,9 @@ typedef struct {
 static void choose_widths(Fit *fit, double step) {
   const double narrowest = NARROWEST_STEP * fit->core, diagonal = fit->view->diagonal;
   const int steps = (int)ceil(log(diagonal / narrowest) / step);
-  fit->width = allocate(NARROW_TERMS + steps + 1 + WIDE_TERMS, sizeof(double));
-  for (int n = 1; n <= NARROW_TERMS; n++)
-    fit->width[fit->terms++] = narrowest * n / (NARROW_TERMS + 1);
+  const int narrow = (int)ceil(1 / step);
+  fit->width = allocate(narrow + steps + 1 + WIDE_TERMS, sizeof(double));
+  for (int n = 1; n <= narrow; n++) fit->width[fit->terms++] = narrowest * n / (narrow + 1);
   for (int n = 0; n <= steps; n++) fit->width[fit->terms++] = narrowest * exp(n * step);
   const double widest = fit->width[fit->terms - 1];
   for (int n = WIDE_TERMS - 1; n >= 0; n--)

@@ -2,9 +2,10 @@
 
 #include "base/memory.h"
 
-/* The errors aimed at, in parts of the mean of |W|. Under the Lobatto rule the operator is
- * symmetric, and a form that is nearly exact keeps it so. */
-static const double QUADRATURE_AIM = 1e-13, EXACT_AIM = 2e-11;
+/* The errors aimed at, in parts of the mean of |W|. A bounded kernel is nearly exact, which keeps
+ * the Lobatto rule symmetric, and a growing W accurate where it is small. Each digit of a singular
+ * one takes many more terms. */
+static const double BOUNDED_AIM = 1e-13, SINGULAR_AIM = 2e-11;
 /* Of the peak: the rounding of the formula and of the elimination. */
 static const double NOISE = 1e-14;
 
@@ -66,7 +67,7 @@ static void evaluate(Samples *samples) {
       }
     }
   for (int a = 0; a < MAX_AXES; a++) free(along[a].position);
-  const double aim = samples->view->kernels->rule == RULE_EXACT ? EXACT_AIM : QUADRATURE_AIM;
+  const double aim = samples->view->is_bounded ? BOUNDED_AIM : SINGULAR_AIM;
   samples->negligible = fmax(aim * samples->size, NOISE * samples->peak);
 }
 

@@ -7,7 +7,7 @@ Expr kernel_on_ray(const KernelView *view, const double direction[MAX_AXES]) {
   Pool *const pool = view->kernels->pool;
   const Expr x = expr_variable(pool, VAR_X);
   Expr ray = view->kernel->plain;
-  for (int a = 0; a < view->mesh->dimension; a++)
+  for (int a = 0; a < MAX_AXES; a++)
     ray = expr_substitute(pool, ray, VAR_X + a, expr_scale(pool, direction[a], x));
   return ray;
 }
@@ -58,7 +58,7 @@ static bool agrees_at(const KernelView *view, const Separation *separation,
 /* Point n of an additive recurrence with irrational steps, which fills (0, 1)^3 evenly. */
 static double scattered(int n, int axis) {
   static const double step[MAX_AXES] = {0.8191725133961645, 0.6710436067037893, 0.5497004779019703};
-  return fmod(0.5 + (n + 1) * step[axis], 1);
+  return fmod(0.5 + (n + 1) * step[axis % MAX_AXES], 1);
 }
 
 /* At every scale and in all directions. The Lobatto rule also reads W on the coordinate planes. */
@@ -149,7 +149,7 @@ static Separation *search(const KernelView *view) {
   enum { FEW_TERMS = 24, MOST_TERMS = 512, FEW_SAMPLES = 1 << 17, MOST_SAMPLES = 1 << 23 };
   const size_t few_samples = view->mesh->dimension == 2 ? FEW_SAMPLES : MOST_SAMPLES / 4;
   Separation *found = NULL;
-  if (isfinite(program_value(view->program, (double[VAR_COUNT]){0})))
+  if (view->is_bounded)
     found = verified(view, approximate_by_crosses(view, few_samples, FEW_TERMS));
   for (int n = 0; !found && n < LENGTH(STEPS); n++)
     found = verified(view, fit_gaussians(view, STEPS[n]));
@@ -160,8 +160,9 @@ static Separation *search(const KernelView *view) {
 
 Separation *separation_create(const Mesh *mesh, const Kernels *kernels, int index) {
   const Kernel *const kernel = &kernels->distinct[index];
-  KernelView view = {mesh, kernels, kernel, program_create(kernels->pool, 1, &kernel->plain),
-                     {0},  0};
+  KernelView view = {mesh, kernels, kernel,
+                     .program = program_create(kernels->pool, 1, &kernel->plain)};
+  view.is_bounded = isfinite(program_value(view.program, (double[VAR_COUNT]){0}));
   for (int a = 0; a < mesh->dimension; a++) {
     const Axis *const axis = &mesh->axis[a];
     view.gap[a] = fmin(axis->smallest_width * axis->basis.node[1], kernels->reach[a] / 4);

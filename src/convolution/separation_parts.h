@@ -10,6 +10,7 @@ typedef struct {
   Program *program;     /* of W without its images */
   double gap[MAX_AXES]; /* the least distance between two distinct nodes */
   double diagonal;      /* the largest distance */
+  bool is_bounded;      /* W(0) is finite */
 } KernelView;
 
 /* W(x * direction) */

@@ -85,8 +85,8 @@ static size_t slab_size(int last_axis, const Block *from) {
 }
 
 size_t kronecker_scratch_size(int dimension, const Block *from, const Block *to) {
-  return slab_size(dimension - 1, from) +
-         (dimension == 3) * TILE_ROWS * block_pitch(from) * to->along[1].count;
+  const size_t second_slab = TILE_ROWS * block_pitch(from) * to->along[1].count;
+  return slab_size(dimension - 1, from) + (dimension == 3 ? second_slab : 0);
 }
 
 /* The slab holds the targets of one tile along the last axis, and stays in cache for the others. */
