@@ -58,6 +58,17 @@ void formula_check_destroy(FormulaCheck *check) {
   free(check);
 }
 
+unsigned formula_check_told(const FormulaCheck *check) {
+  unsigned told = check->told_of_integral[0] | check->told_of_integral[1] << 1;
+  for (int a = 0; a < MAX_SPECIES; a++) told |= (unsigned)check->told_of_force[a] << (2 + a);
+  return told;
+}
+
+void formula_check_set_told(FormulaCheck *check, unsigned told) {
+  for (int k = 0; k < 2; k++) check->told_of_integral[k] = told >> k & 1;
+  for (int a = 0; a < MAX_SPECIES; a++) check->told_of_force[a] = told >> (2 + a) & 1;
+}
+
 /* One species at one time. */
 typedef struct {
   int species;

@@ -22,8 +22,16 @@ static PetscErrorCode grade(Pool *pool, const AxisSettings *settings, char name,
   return PETSC_SUCCESS;
 }
 
+/* Equal cells stay so if they move only by rounding, because they have the faster kernels. */
+static void move_faces(const double faces[], Axis *axis) {
+  static const double ROUNDING = 1e-13;
+  for (int i = 1; i < axis->cells; i++)
+    axis->uniform &= fabs(faces[i] - axis->faces[i]) <= ROUNDING * axis->length;
+  for (int i = 1; !axis->uniform && i < axis->cells; i++) axis->faces[i] = faces[i];
+}
+
 static PetscErrorCode axis_create(Pool *pool, const AxisSettings *settings, int degree, char name,
-                                  Axis *axis) {
+                                  const double *faces, Axis *axis) {
   const int cells = settings->cells;
   *axis = (Axis){.cells = cells,
                  .periodic = settings->periodic,
@@ -39,6 +47,7 @@ static PetscErrorCode axis_create(Pool *pool, const AxisSettings *settings, int 
                      (axis->uniform ? axis->length * i / cells : axis->length * axis->faces[i]);
   axis->faces[0] = settings->lower;
   axis->faces[cells] = settings->upper;
+  if (faces) move_faces(faces, axis);
   for (int i = 0; i < cells; i++)
     axis->smallest_width = fmin(axis->smallest_width, axis_width(axis, i));
   REQUIRE_INPUT(axis->smallest_width > 1e-12 * fmax(fabs(settings->lower), fabs(settings->upper)),
@@ -120,7 +129,27 @@ static void measure_shells(Mesh *mesh) {
   free(ends);
 }
 
+Faces faces_of(const Mesh *mesh) {
+  Faces faces = {0};
+  for (int a = 0; a < mesh->dimension; a++) {
+    const size_t count = (size_t)mesh->axis[a].cells + 1;
+    faces.along[a] =
+        memcpy(allocate(count, sizeof(double)), mesh->axis[a].faces, count * sizeof(double));
+  }
+  return faces;
+}
+
+void faces_destroy(Faces *faces) {
+  for (int a = 0; a < MAX_AXES; a++) free(faces->along[a]);
+  *faces = (Faces){0};
+}
+
 PetscErrorCode mesh_create(MPI_Comm comm, const MeshSettings *settings, Pool *pool, Mesh *mesh) {
+  return mesh_create_on(comm, settings, pool, &(Faces){0}, mesh);
+}
+
+PetscErrorCode mesh_create_on(MPI_Comm comm, const MeshSettings *settings, Pool *pool,
+                              const Faces *faces, Mesh *mesh) {
   *mesh = (Mesh){.comm = comm,
                  .dimension = settings->dimension,
                  .degree = settings->degree,
@@ -135,7 +164,7 @@ PetscErrorCode mesh_create(MPI_Comm comm, const MeshSettings *settings, Pool *po
   for (int a = 0; a < MAX_AXES; a++) {
     const bool exists = a < settings->dimension;
     PetscCall(axis_create(pool, exists ? &settings->axis[a] : &flat, exists ? settings->degree : 0,
-                          AXIS_NAMES[a], &mesh->axis[a]));
+                          AXIS_NAMES[a], faces->along[a], &mesh->axis[a]));
     mesh->axis[a].ranks = ranks[a];
   }
   PetscCall(decompose(mesh));

@@ -45,6 +45,18 @@ typedef struct {
 PetscErrorCode mesh_create(MPI_Comm comm, const MeshSettings *settings, Pool *pool, Mesh *mesh);
 PetscErrorCode mesh_destroy(Mesh *mesh);
 
+/* The faces along each axis, or NULL where they are those of the settings. */
+typedef struct {
+  double *along[MAX_AXES];
+} Faces;
+
+/* A copy of those of the mesh. */
+Faces faces_of(const Mesh *mesh);
+void faces_destroy(Faces *faces);
+/* Collective. The mesh of the settings, with its lines moved to these faces. */
+PetscErrorCode mesh_create_on(MPI_Comm comm, const MeshSettings *settings, Pool *pool,
+                              const Faces *faces, Mesh *mesh);
+
 /* These take a global cell index. */
 double axis_width(const Axis *axis, int cell);
 double axis_node(const Axis *axis, int cell, int node);

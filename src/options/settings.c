@@ -78,8 +78,10 @@ static void read_radial(Reader *reader, MeshSettings *mesh) {
 static void read_mesh(Reader *reader, MeshSettings *mesh) {
   int cells[MAX_AXES] = {1, 1, 1}, periodic[MAX_AXES] = {0};
   read_domain(reader, mesh);
-  as_axis_integers(reader, take_required(reader, "cells"), mesh->dimension, MAX_CELLS_PER_AXIS,
-                   cells);
+  const bool are_chosen = options_find(reader->given, "accuracy") != NULL;
+  as_axis_integers(reader,
+                   are_chosen ? take_option(reader, "cells") : take_required(reader, "cells"),
+                   mesh->dimension, MAX_CELLS_PER_AXIS, cells);
   mesh->degree = as_integer(reader, take_option(reader, "degree"), 1, MAX_DEGREE);
   as_axis_choices(reader, take_option(reader, "boundary"), mesh->dimension, periodic);
   for (int a = 0; a < MAX_AXES; a++) {
@@ -191,6 +193,7 @@ bool settings_read(const SettingsSource *source, Settings *settings, Message *wh
   read_equation(&reader, settings);
   read_steady(&reader, settings);
   read_run(&reader, source->default_folder, &settings->run);
+  read_adaptivity(&reader, settings);
   take_petsc_options(&reader);
   free(reader.constants.bindings);
   return reader_ok(&reader);

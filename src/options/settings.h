@@ -29,12 +29,18 @@ typedef struct {
   double start, end;            /* the start of a mass is known only with the data */
 } SteadySettings;
 
+typedef struct {
+  bool moves_mesh;
+  double stop_at_max, accuracy; /* 0 if they are not given */
+} AdaptSettings;
+
 /* The strings point into `resolved`. */
 typedef struct {
   Model model;
   bool is_system;                       /* -species is given */
   InitialSettings initial[MAX_SPECIES]; /* by component */
   MeshSettings mesh;
+  AdaptSettings adapt;
   ConvolutionSettings convolution;
   LimiterKind limiter;
   TimeSettings time;
@@ -60,6 +66,7 @@ void settings_destroy(Settings *settings);
 
 /* Parts of settings_read. */
 void read_constants(Reader *reader, Text *warnings);
+void read_adaptivity(Reader *reader, Settings *settings);
 void take_tables(Reader *reader, Text *warnings);
 void read_equation(Reader *reader, Settings *settings);
 bool asks_for_steady_state(const OptionList *given);

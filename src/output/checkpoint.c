@@ -131,6 +131,26 @@ static void write_list(HdfFile *file, const char *name, hid_t type, size_t lengt
   hdf_write_array(file, name, type, &block, values);
 }
 
+/* Earlier checkpoints have none of this. */
+static void move_adaptivity(Transfer transfer, History *history) {
+  PeakGrowth *const growth = &history->growth;
+  if (!transfer.writes &&
+      (transfer.file->why.text[0] ||
+       H5Aexists_by_name(transfer.file->id, GROUP, "mesh_moves", H5P_DEFAULT) <= 0))
+    return;
+  move_count(transfer, "mesh_moves", &history->mesh_moves);
+  move_real(transfer, "settled_time", &history->settled_time);
+  move_real(transfer, "growth_time", &growth->time);
+  move_real(transfer, "growth_peak", &growth->peak);
+  move_real(transfer, "growth_level", &growth->level);
+  move_real(transfer, "doublings", &growth->doublings);
+  for (int n = 0; n < KEPT_DOUBLINGS; n++) {
+    ArrayName name;
+    snprintf(name.text, sizeof name.text, "doubled_at_%d", n);
+    move_real(transfer, name.text, &growth->doubled_at[n]);
+  }
+}
+
 PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, History *history,
                                 const char *path) {
   const Model *const model = stepper->op->model;
@@ -160,6 +180,7 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
     hdf_write_attribute(&file, GROUP, of_species("peak_", model, a).text, H5T_NATIVE_DOUBLE,
                         &model->species[a].scale);
   move_run((Transfer){&file, true}, stepper, history);
+  move_adaptivity((Transfer){&file, true}, history);
   move_count((Transfer){&file, true}, "stepping", &(int64_t){stepper->settings.stepping});
   if (stepper->op->is_hybrid) roughness_export(&stepper->op->roughness, stepper->work[0]);
   move_stepping((Transfer){&file, true}, stepper, history);
@@ -202,6 +223,26 @@ PetscErrorCode checkpoint_read_options(MPI_Comm comm, const char *path, Text *op
   return hdf_close(&file);
 }
 
+/* The last node of each cell is its upper face. */
+PetscErrorCode checkpoint_read_faces(MPI_Comm comm, const char *path, const MeshSettings *mesh,
+                                     Faces *faces) {
+  HdfFile file = hdf_open(comm, path);
+  for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) {
+    const size_t cells = mesh->axis[a].cells, nodes = (size_t)mesh->degree + 1;
+    size_t count = 0;
+    double *const x = hdf_read_list(&file, (char[]){AXIS_NAMES[a], 0}, H5T_NATIVE_DOUBLE, &count);
+    faces->along[a] = x;
+    if (count == cells * nodes)
+      for (size_t i = 1; i <= cells; i++) x[i] = x[i * nodes - 1];
+    else if (!file.why.text[0])
+      message_set(
+          &file.why,
+          "%s is damaged: its positions do not match its -cells. Restart from another checkpoint.",
+          path);
+  }
+  return hdf_close(&file);
+}
+
 PetscErrorCode checkpoint_read_peaks(MPI_Comm comm, const char *path, const Model *model,
                                      double peaks[]) {
   HdfFile file = hdf_open(comm, path);
@@ -233,6 +274,7 @@ PetscErrorCode checkpoint_read(const char *path, const Settings *settings, Stepp
   read_warnings(&file);
   read_resolution(&file, &history->resolution);
   move_run((Transfer){&file, false}, stepper, history);
+  move_adaptivity((Transfer){&file, false}, history);
   *has_controller = has_same_stepping(&file, stepper);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, has_controller, 1, MPI_C_BOOL, MPI_LAND, mesh->comm));
   if (*has_controller) move_stepping((Transfer){&file, false}, stepper, history);

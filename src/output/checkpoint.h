@@ -7,8 +7,11 @@
 PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, History *history,
                                 const char *path);
 
-/* A restart reads in three steps, as each is needed to build what the next one fills. */
+/* A restart reads in four steps, as each is needed to build what the next one fills. */
 PetscErrorCode checkpoint_read_options(MPI_Comm comm, const char *path, Text *options);
+/* The mesh may have moved from that of the options. The caller destroys the faces in any case. */
+PetscErrorCode checkpoint_read_faces(MPI_Comm comm, const char *path, const MeshSettings *mesh,
+                                     Faces *faces);
 /* The initial peaks, which set the model's scales. */
 PetscErrorCode checkpoint_read_peaks(MPI_Comm comm, const char *path, const Model *model,
                                      double peaks[]);

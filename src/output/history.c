@@ -87,7 +87,7 @@ double record_value(const Record *record, const char *name) {
 }
 
 History history_create(void) {
-  return (History){.row_step = -1, .collapse_time = NAN};
+  return (History){.row_step = -1, .collapse_time = NAN, .settled_time = -INFINITY};
 }
 
 void history_destroy(History *history) {

@@ -1,6 +1,7 @@
 /* What a run has reported so far. It travels in the checkpoint, so that history.csv and
  * solution.xdmf continue without a gap or a repeat. */
 #pragma once
+#include "adapt/blowup.h"
 #include "dg/diagnostics.h"
 #include "dg/resolution.h"
 #include "hdf/hdf.h"
@@ -40,6 +41,9 @@ typedef struct {
   Resolution resolution;
   unsigned coarse_fields; /* those that have had their warning, as bits */
   Appendix appendix;
+  PeakGrowth growth;
+  int64_t mesh_moves;
+  double settled_time; /* from which the mesh may move again; INFINITY if a move was refused */
 } History;
 
 History history_create(void);

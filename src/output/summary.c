@@ -155,6 +155,16 @@ static void add_ending(const Json *json, Ending ending) {
   if (ending_cause(ending)) add_string(json, "interrupted_by", ending_cause(ending));
 }
 
+static void add_findings(const Json *json, const Findings *findings, const AdaptSettings *asked) {
+  if (asked->stop_at_max > 0) {
+    add_key(json, "reached_max");
+    text_append(json->text, findings->has_reached_max ? "true" : "false");
+  }
+  if (!isnan(findings->blowup_time)) add_number(json, "blowup_time", findings->blowup_time);
+  if (asked->moves_mesh) add_number(json, "mesh_moves", (double)findings->mesh_moves);
+  if (asked->accuracy > 0) add_number(json, "error_estimate", findings->error_estimate);
+}
+
 void summary_format_unstarted(MPI_Comm comm, Ending ending, double time, double wall_seconds,
                               Text *text) {
   Json json = {text, 0};
@@ -180,6 +190,7 @@ void summary_format(const Summary *summary, const Mesh *mesh, const Settings *se
   add_solution(&json, summary->record, settings);
   if (!isnan(summary->collapse_time)) add_number(&json, "collapse_time", summary->collapse_time);
   if (summary->members) text_append(text, "%s", summary->members);
+  if (summary->findings) add_findings(&json, summary->findings, &settings->adapt);
   add_number(&json, "wall_seconds", summary->wall_seconds);
   add_number(&json, "solve_seconds", summary->solve_seconds);
   add_number(&json, "peak_memory_bytes", summary->peak_memory);

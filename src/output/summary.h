@@ -17,11 +17,19 @@ const char *ending_status(Ending ending);
 /* What interrupted the run; NULL for any other status. */
 const char *ending_cause(Ending ending);
 
+/* What -adapt, -stop_at_max and -accuracy have found. */
+typedef struct {
+  double blowup_time, error_estimate; /* NaN if there is none */
+  int64_t mesh_moves;
+  bool has_reached_max;
+} Findings;
+
 typedef struct {
   Ending ending;
   const char *failure; /* the message of a failed run */
   const Record *record;
   double collapse_time;
+  const Findings *findings; /* may be NULL */
   double wall_seconds, solve_seconds;
   double peak_memory;  /* in bytes, on the rank that needed most */
   const char *members; /* more of them as JSON, each after a comma; or NULL */

@@ -3,7 +3,9 @@
 #include "base/set_up.h"
 #include "base/warning.h"
 #include "output/snapshot.h"
+#include "run/accuracy.h"
 #include "run/budget.h"
+#include "run/moving_mesh.h"
 #include "run/petsc_options.h"
 #include "run/request.h"
 #include "run/run.h"
@@ -97,6 +99,23 @@ static PetscErrorCode write_mesh(MPI_Comm comm, Settings *settings, Mesh *mesh) 
   return snapshot_write_mesh(mesh, settings->run.mesh_file);
 }
 
+static PetscErrorCode launch(MPI_Comm comm, Settings *settings, const char *checkpoint,
+                             Observer *observer, Problem *problem) {
+  PetscCall(settings->adapt.moves_mesh && !checkpoint
+                ? problem_create_adapted(comm, settings, problem)
+                : problem_create(comm, settings, checkpoint, problem));
+  PetscCall(require_movable(problem));
+  PetscCall(petsc_options_require_used(&settings->resolved));
+  if (!observer_is_dry(observer))
+    print_settings(settings, &problem->stepper, &problem->confinement, &problem->memory);
+  if (!observer->trial) warnings_release(comm);
+  if (settings->run.check_only) {
+    print_line(comm, "\nThe input is valid. Nothing was run.");
+    return PETSC_SUCCESS;
+  }
+  return run_problem(problem, checkpoint, observer);
+}
+
 static PetscErrorCode build_and_run(Request *request, Observer *observer, Problem *problem) {
   Settings *const settings = &request->settings;
   PetscCall(request_settle(request));
@@ -105,15 +124,8 @@ static PetscErrorCode build_and_run(Request *request, Observer *observer, Proble
     set_up_monitor(request->comm)->deadline = observer->start_clock + settings->run.max_wall_time;
   if (settings->run.mesh_file) return write_mesh(request->comm, settings, &problem->mesh);
   PetscCall(petsc_options_set(&settings->resolved));
-  PetscCall(problem_create(request->comm, settings, request->checkpoint, problem));
-  PetscCall(petsc_options_require_used(&settings->resolved));
-  print_settings(settings, &problem->stepper, &problem->confinement, &problem->memory);
-  warnings_release(request->comm);
-  if (settings->run.check_only) {
-    print_line(request->comm, "\nThe input is valid. Nothing was run.");
-    return PETSC_SUCCESS;
-  }
-  return run_problem(problem, request->checkpoint, observer);
+  if (settings->adapt.accuracy > 0) return solve_to_accuracy(request, observer, launch);
+  return launch(request->comm, settings, request->checkpoint, observer, problem);
 }
 
 /* A defect may strike one rank alone, and the others would wait for it for ever. */
@@ -173,6 +185,7 @@ DgflowStatus dgflow_solve(Dgflow *flow) {
   warnings_attach(flow->comm, &warnings);
   observer->start_clock = MPI_Wtime();
   observer->record.count = 0;
+  observer->solve_seconds = 0;
   observer->why = flow->misuse;
   if (!flow->argument_count && !flow->misuse.text[0]) {
     if (is_first_rank(flow->comm)) print_help(stdout);

@@ -73,8 +73,8 @@ static PetscErrorCode check_extension(Problem *problem) {
   return extension_check(&problem->op, stepper->progress.time, stage.in, true, BAD_INPUT);
 }
 
-PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *checkpoint,
-                              Problem *problem) {
+static PetscErrorCode build(MPI_Comm comm, Settings *settings, const char *checkpoint,
+                            const Faces *faces, bool has_data, Problem *problem) {
   *problem = (Problem){.settings = settings};
   Model *const model = &settings->model;
   Mesh *const mesh = &problem->mesh;
@@ -82,13 +82,13 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   settings->time.stop_interval =
       (settings->time.end - settings->time.start) / fmax(1, settings->run.snapshots);
   PetscCall(budget_check_settings(comm, settings));
-  PetscCall(mesh_create(comm, &settings->mesh, model->pool, mesh));
+  PetscCall(mesh_create_on(comm, &settings->mesh, model->pool, faces, mesh));
   PetscCall(convolution_create(mesh, model, &settings->convolution, &problem->convolution));
   PetscCall(budget_check(settings, &problem->convolution, &problem->memory));
   PetscCall(confinement_create(mesh, model, &problem->confinement));
 
   double *const state = allocate(operator_state_size(mesh, model), sizeof(double));
-  PetscErrorCode code = set_data(problem, checkpoint, state);
+  PetscErrorCode code = has_data ? set_data(problem, checkpoint, state) : PETSC_SUCCESS;
   const SchemeSettings scheme = {
       settings->time.is_hybrid, settings->limiter, {settings->time.start, settings->time.end}};
   if (!code) code = operator_create(mesh, model, &problem->confinement, &scheme, &problem->op);
@@ -100,8 +100,24 @@ PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *che
   problem->diagnostics = diagnostics_create(&problem->op, problem->confinement.values);
   problem->formula_check =
       formula_check_create(mesh, model, &problem->confinement, settings->time.start);
-  return problem->op.extension && !checkpoint && !settings->scales_from ? check_extension(problem)
-                                                                        : PETSC_SUCCESS;
+  return problem->op.extension && has_data && !checkpoint && !settings->scales_from
+             ? check_extension(problem)
+             : PETSC_SUCCESS;
+}
+
+PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *checkpoint,
+                              Problem *problem) {
+  Faces faces = {0};
+  PetscErrorCode code =
+      checkpoint ? checkpoint_read_faces(comm, checkpoint, &settings->mesh, &faces) : PETSC_SUCCESS;
+  if (!code) code = build(comm, settings, checkpoint, &faces, true, problem);
+  faces_destroy(&faces);
+  return code;
+}
+
+PetscErrorCode problem_create_on(MPI_Comm comm, Settings *settings, const Faces *faces,
+                                 bool has_data, Problem *problem) {
+  return build(comm, settings, NULL, faces, has_data, problem);
 }
 
 PetscErrorCode problem_destroy(Problem *problem) {

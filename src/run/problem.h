@@ -22,4 +22,8 @@ typedef struct {
  * state is left empty. A problem that failed to build can be destroyed, and none can be moved. */
 PetscErrorCode problem_create(MPI_Comm comm, Settings *settings, const char *checkpoint,
                               Problem *problem);
+/* The same on other faces. Without `has_data` the state is left empty, and the model must have been
+ * analysed. */
+PetscErrorCode problem_create_on(MPI_Comm comm, Settings *settings, const Faces *faces,
+                                 bool has_data, Problem *problem);
 PetscErrorCode problem_destroy(Problem *problem);

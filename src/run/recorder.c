@@ -18,12 +18,17 @@ static const char *folder_of(const Recorder *recorder) {
   return recorder->problem->settings->run.folder;
 }
 
-PetscErrorCode recorder_create(Problem *problem, Record *record, Recorder *recorder) {
-  *recorder = (Recorder){.problem = problem, .history = history_create(), .record = record};
+static bool keeps_folder(const Recorder *recorder) {
+  return !recorder->is_dry && is_first_rank(comm_of(recorder));
+}
+
+PetscErrorCode recorder_create(Problem *problem, bool is_dry, Record *record, Recorder *recorder) {
+  *recorder = (Recorder){
+      .problem = problem, .history = history_create(), .record = record, .is_dry = is_dry};
   Message why = {0};
   PetscCall(PetscLogEventRegister("Diagnostics", DM_CLASSID, &recorder->measure_event));
   PetscCall(PetscLogEventRegister("Output", DM_CLASSID, &recorder->write_event));
-  if (is_first_rank(comm_of(recorder))) folder_lock(folder_of(recorder), &recorder->lock, &why);
+  if (keeps_folder(recorder)) folder_lock(folder_of(recorder), &recorder->lock, &why);
   return fail_together(comm_of(recorder), BAD_INPUT, &why);
 }
 
@@ -64,7 +69,7 @@ static void prepare_folder(const Recorder *recorder, const char *checkpoint, Mes
 
 PetscErrorCode recorder_open(Recorder *recorder, const char *checkpoint) {
   Message why = {0};
-  if (is_first_rank(comm_of(recorder))) prepare_folder(recorder, checkpoint, &why);
+  if (keeps_folder(recorder)) prepare_folder(recorder, checkpoint, &why);
   recorder->flush_clock = MPI_Wtime();
   return fail_together(comm_of(recorder), RUN_FAILED, &why);
 }
@@ -119,6 +124,7 @@ static PetscErrorCode write_state(Recorder *recorder, const char *name, bool is_
   Problem *const problem = recorder->problem;
   Stepper *const stepper = &problem->stepper;
   const double *const potential = stepper->potential.now;
+  if (recorder->is_dry) return PETSC_SUCCESS;
   PetscCall(PetscLogEventBegin(recorder->write_event, 0, 0, 0, 0));
   diagnostics_xi(&problem->diagnostics, stepper->progress.time, stepper->state, potential,
                  stepper->next);
@@ -147,7 +153,7 @@ static bool write_series(Recorder *recorder, Message *why) {
 
 static PetscErrorCode flush_series(Recorder *recorder, double min_age) {
   Message why = {0};
-  if (is_first_rank(comm_of(recorder)) && MPI_Wtime() - recorder->flush_clock >= min_age)
+  if (keeps_folder(recorder) && MPI_Wtime() - recorder->flush_clock >= min_age)
     write_series(recorder, &why);
   return fail_together(comm_of(recorder), RUN_FAILED, &why);
 }
@@ -165,7 +171,8 @@ PetscErrorCode recorder_observe(Recorder *recorder, bool is_last, bool *has_new_
   History *const history = &recorder->history;
   const int count = history->snapshot_count;
   const bool is_stop = is_last || first_stop_from(settings, progress->time) == progress->time;
-  *has_new_row = history->row_step != progress->steps && (is_stop || is_row_due(recorder));
+  *has_new_row = history->row_step != progress->steps &&
+                 (is_stop || recorder->wants_row || is_row_due(recorder));
   if (*has_new_row) PetscCall(recorder_add_row(recorder));
   if (is_stop && !(count && history->snapshot_times[count - 1] == progress->time))
     PetscCall(recorder_add_snapshot(recorder, progress->time));
@@ -180,7 +187,7 @@ PetscErrorCode recorder_close(Recorder *recorder, const Summary *summary) {
   Text text = {0};
   Message why = {0};
   summary_format(summary, &recorder->problem->mesh, recorder->problem->settings, &text);
-  if (is_first_rank(comm_of(recorder)) && write_series(recorder, &why))
+  if (keeps_folder(recorder) && write_series(recorder, &why))
     write_text_file(folder_of(recorder), SUMMARY_FILE, &text, &why);
   text_destroy(&text);
   return fail_together(comm_of(recorder), RUN_FAILED, &why);

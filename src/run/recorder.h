@@ -12,12 +12,14 @@ typedef struct {
   History history;
   Record *record; /* the latest measurement */
   FolderLock lock;
+  bool is_dry;        /* it keeps the history, and touches no file */
+  bool wants_row;     /* for this state, whether one is due or not */
   double flush_clock; /* when the text files were last written */
   PetscLogEvent measure_event, write_event;
 } Recorder;
 
 /* Takes the output folder, and changes nothing in it yet. */
-PetscErrorCode recorder_create(Problem *problem, Record *record, Recorder *recorder);
+PetscErrorCode recorder_create(Problem *problem, bool is_dry, Record *record, Recorder *recorder);
 void recorder_destroy(Recorder *recorder);
 /* Makes room for this run's files. `checkpoint` is the file that it continues, or NULL. */
 PetscErrorCode recorder_open(Recorder *recorder, const char *checkpoint);

@@ -45,6 +45,19 @@ static PetscErrorCode read_settings(Request *request, const OptionList *options,
   return fail_together(request->comm, BAD_INPUT, &why);
 }
 
+PetscErrorCode request_read_settings(Request *request, const OptionList *options,
+                                     Settings *settings) {
+  Text ignored = {0};
+  const PetscErrorCode code = read_settings(request, options, &ignored, settings);
+  text_destroy(&ignored);
+  return code;
+}
+
+static bool is_chosen_by_accuracy(const Option *option) {
+  return option->info == option_info("cells") || option->info == option_info("degree") ||
+         option->info == option_info("tolerance");
+}
+
 static bool sets_start(const Option *option) {
   return option->info && (option->info->flags & SETS_START);
 }
@@ -115,6 +128,8 @@ static PetscErrorCode inherit(Request *request, const char *restart) {
   PetscCall(functions_read_tables(&request->functions, request->comm, &request->options));
   if (!options_find(&request->options, "domain"))
     add_missing(&request->options, &request->stored_options, is_inherited);
+  if (options_find(&request->options, "accuracy"))
+    add_missing(&request->options, &request->stored_options, is_chosen_by_accuracy);
   PetscCall(compare_with_stored(request));
   OptionList merged = {0};
   add_missing(&merged, &request->options, is_not_start);

@@ -20,4 +20,7 @@ typedef struct {
 bool request_read(Request *request, int count, const char *const arguments[], Message *why);
 /* Collective. Fills in the settings. */
 PetscErrorCode request_settle(Request *request);
+/* Collective. The settings of a settled request under other options. */
+PetscErrorCode request_read_settings(Request *request, const OptionList *options,
+                                     Settings *settings);
 void request_destroy(Request *request);

@@ -6,8 +6,10 @@
 #include "run/budget.h"
 #include "run/monitor.h"
 #include "run/petsc_options.h"
+#include "run/pursuit.h"
 #include "run/recorder.h"
 #include "run/steady_run.h"
+#include "run/trial.h"
 #include "terminal/terminal.h"
 
 enum { PROGRESS_ROWS = 10, PROGRESS_SECONDS = 10 };
@@ -19,17 +21,22 @@ typedef struct {
   Observer *observer;
   Recorder recorder;
   SteadyRun steady;
+  Pursuit pursuit;
   Ending ending;
   double loop_clock, checkpoint_clock;
   double shown_clock, shown_time; /* of the last progress row */
 } Run;
+
+bool observer_is_dry(const Observer *observer) {
+  return observer->trial && observer->trial->is_dry;
+}
 
 /* The time left is that at the pace since the last row shown. */
 static void show_progress(Run *run, bool always) {
   const TimeSettings *const span = &run->settings->time;
   const double time = run->stepper->progress.time, clock = MPI_Wtime();
   const double interval = (span->end - span->start) / PROGRESS_ROWS * (1 - 1e-12);
-  if (time == run->shown_time) return;
+  if (time == run->shown_time || observer_is_dry(run->observer)) return;
   if (!always && clock - run->shown_clock < PROGRESS_SECONDS &&
       floor((time - span->start) / interval) <= floor((run->shown_time - span->start) / interval))
     return;
@@ -43,22 +50,34 @@ static Reading reading_of(const Run *run) {
   const History *const history = &run->recorder.history;
   const double time = run->stepper->progress.time;
   const int count = history->snapshot_count;
-  if (run->ending == ENDING_STEADY || time >= run->settings->time.end) return READ_AS_RESULT;
+  if (run->ending == ENDING_STEADY || run->ending == ENDING_FINISHED ||
+      time >= run->settings->time.end)
+    return READ_AS_RESULT;
   return count && history->snapshot_times[count - 1] == time ? READ_AS_SNAPSHOT : READ_BY_NONE;
+}
+
+/* A mesh that moves needs some time to find the narrow features of V and b. */
+static bool is_mesh_settling(const Run *run, bool is_last) {
+  static const double EARLY_SHARE = 0.1;
+  const TimeSettings *const span = &run->settings->time;
+  return run->settings->adapt.moves_mesh && !is_last &&
+         run->stepper->progress.time - span->start < EARLY_SHARE * (span->end - span->start);
 }
 
 static PetscErrorCode observe(Run *run, bool is_last) {
   bool has_new_row;
+  run->recorder.wants_row = pursuit_wants_row(&run->pursuit);
   PetscCall(recorder_observe(&run->recorder, is_last, &has_new_row));
   if (!has_new_row) return PETSC_SUCCESS;
   Problem *const problem = run->recorder.problem;
-  PetscCall(formula_check_run(problem->formula_check, &problem->op.source, &problem->op.drift,
-                              run->stepper->progress.time, run->stepper->state));
+  if (!is_mesh_settling(run, is_last))
+    PetscCall(formula_check_run(problem->formula_check, &problem->op.source, &problem->op.drift,
+                                run->stepper->progress.time, run->stepper->state));
   PetscCall(monitor_resolution(run->stepper, reading_of(run), &run->recorder.history.resolution));
   if (reading_of(run) == READ_AS_RESULT)
     PetscCall(warn_of_coarse_fields(&problem->op, run->stepper->progress.time, run->stepper->state,
                                     &run->recorder.history.coarse_fields));
-  run->observer->on_row(run->observer->context);
+  if (!observer_is_dry(run->observer)) run->observer->on_row(run->observer->context);
   show_progress(run, is_last);
   return PETSC_SUCCESS;
 }
@@ -89,30 +108,36 @@ static PetscErrorCode take_step(Run *run) {
                         : run->observer->stop_requested ? ENDING_REQUEST
                                                         : ENDING_NONE;
   stepper->wants_checkpoint = clock - run->checkpoint_clock >= settings->checkpoint_interval;
-  PetscCall(stepper_advance(stepper, recorder_next_time(&run->recorder)));
+  PetscCall(pursuit_advance(&run->pursuit, recorder_next_time(&run->recorder)));
+  if (run->observer->trial) trial_note_step(run->observer->trial, stepper);
   PetscCall(stepper_monitor(stepper));
   PetscCall(require_valid_densities(stepper));
   bool is_steady;
   PetscCall(steady_check(stepper, &run->recorder.history.quiet, &is_steady));
   if (is_steady) run->ending = ENDING_STEADY;
   PetscCall(monitor_collapse(run));
+  if (pursuit_has_reached_max(&run->pursuit)) run->ending = ENDING_FINISHED;
   PetscCall(observe(run, run->ending != ENDING_NONE));
-  if (!run->ending && stepper->progress.time < run->settings->time.end)
+  const bool wants_checkpoint = stepper->latest.largest.checkpoint != 0;
+  if (!run->ending && stepper->progress.time < run->settings->time.end) {
     run->ending = (Ending)stepper->latest.largest.stop;
-  if (run->ending || stepper->latest.largest.checkpoint == 0) return PETSC_SUCCESS;
+    PetscCall(pursuit_move_mesh(&run->pursuit));
+  }
+  if (run->ending || !wants_checkpoint) return PETSC_SUCCESS;
   PetscCall(recorder_checkpoint(&run->recorder));
   run->checkpoint_clock = MPI_Wtime();
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode loop(Run *run) {
-  print_progress_heading(run->comm);
+  if (!observer_is_dry(run->observer)) print_progress_heading(run->comm);
   PetscCall(stepper_monitor(run->stepper));
   PetscCall(observe(run, false));
   run->loop_clock = run->checkpoint_clock = run->shown_clock = MPI_Wtime();
   run->shown_time = run->stepper->progress.time;
   while (!run->ending) {
-    if (run->stepper->progress.time >= run->settings->time.end)
+    if (run->stepper->progress.time >= run->settings->time.end ||
+        pursuit_has_reached_max(&run->pursuit))
       run->ending = ENDING_FINISHED;
     else if (stepper_is_out_of_steps(run->stepper))
       run->ending = ENDING_STEP_LIMIT;
@@ -144,10 +169,13 @@ static PetscErrorCode loop_and_conclude(Run *run) {
   PetscErrorCode code = run->steady.continuation ? PETSC_SUCCESS : loop(run);
   if (!code) code = steady_run_solve(&run->steady, &run->ending);
   if (code != RUN_FAILED) PetscCall(code);
+  Findings findings = {blowup_time(&run->recorder.history.growth), NAN,
+                       run->recorder.history.mesh_moves, pursuit_has_reached_max(&run->pursuit)};
   Summary summary = {.failure = failure.text,
+                     .findings = &findings,
                      .record = &run->observer->record,
-                     .collapse_time = run->recorder.history.collapse_time,
-                     .solve_seconds = MPI_Wtime() - run->loop_clock};
+                     .collapse_time = run->recorder.history.collapse_time};
+  run->observer->solve_seconds += MPI_Wtime() - run->loop_clock;
   note_failure(run, code, &failure);
   if (code && !run->steady.has_solved) note_failure(run, observe(run, true), &failure);
   if (!code) petsc_options_warn_unused(run->comm, &run->settings->resolved);
@@ -157,13 +185,17 @@ static PetscErrorCode loop_and_conclude(Run *run) {
   note_failure(run, steady_run_conclude(&run->steady, run->ending), &failure);
   summary.members = run->steady.members.data;
   report_resolution(run);
+  if (run->observer->trial && run->ending == ENDING_FINISHED)
+    PetscCall(trial_conclude(run->observer->trial, run->recorder.problem, &run->recorder.history,
+                             &findings.error_estimate));
   summary.ending = run->ending;
+  summary.solve_seconds = run->observer->solve_seconds;
   summary.wall_seconds = MPI_Wtime() - run->observer->start_clock;
   PetscCallMPI(MPI_Allreduce(&(double){peak_memory_bytes()}, &summary.peak_memory, 1, MPI_DOUBLE,
                              MPI_MAX, run->comm));
   note_failure(run, recorder_close(&run->recorder, &summary), &failure);
   summary.ending = run->ending;
-  print_summary(run->comm, &summary, run->settings);
+  if (!observer_is_dry(run->observer)) print_summary(run->comm, &summary, run->settings);
   PetscCheck(run->ending != ENDING_FAILED, PETSC_COMM_SELF, RUN_FAILED, "%s", failure.text);
   return PETSC_SUCCESS;
 }
@@ -172,7 +204,8 @@ static PetscErrorCode loop_and_conclude(Run *run) {
 static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) {
   Stepper *const stepper = run->stepper;
   const TimeSettings *const span = &run->settings->time;
-  PetscCall(recorder_create(problem, &run->observer->record, &run->recorder));
+  PetscCall(recorder_create(problem, observer_is_dry(run->observer), &run->observer->record,
+                            &run->recorder));
   bool has_controller = false;
   if (checkpoint) {
     PetscCall(checkpoint_read(checkpoint, run->settings, stepper, &run->recorder.history,
@@ -188,6 +221,7 @@ static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) 
   PetscCall(has_controller && stepper->progress.steps > 0 ? stepper_resume(stepper)
                                                           : stepper_start(stepper));
   PetscCall(steady_run_create(&run->recorder, run->observer, checkpoint, &run->steady));
+  PetscCall(pursuit_create(problem, &run->recorder.history, &run->pursuit));
   run->loop_clock = run->shown_clock = MPI_Wtime();
   return recorder_open(&run->recorder, checkpoint);
 }
@@ -201,6 +235,7 @@ PetscErrorCode run_problem(Problem *problem, const char *checkpoint, Observer *o
   PetscErrorCode code = begin(&run, problem, checkpoint);
   if (!code) code = loop_and_conclude(&run);
   PetscCall(steady_run_destroy(&run.steady));
+  pursuit_destroy(&run.pursuit);
   recorder_destroy(&run.recorder);
   return code;
 }

@@ -12,8 +12,13 @@ typedef struct {
   Record record;                 /* the latest row of the history */
   void (*on_row)(void *context); /* called on every rank */
   void *context;
-  Message why; /* where capture_failures puts the messages */
+  double solve_seconds; /* in the time loops that have ended */
+  struct Trial *trial;  /* NULL unless the run is one of those of -accuracy */
+  Message why;          /* where capture_failures puts the messages */
 } Observer;
+
+/* Whether the run is to show nothing and write nothing. */
+bool observer_is_dry(const Observer *observer);
 
 /* Collective. Continues `checkpoint`, unless that is NULL. */
 PetscErrorCode run_problem(Problem *problem, const char *checkpoint, Observer *observer);

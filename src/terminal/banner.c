@@ -172,6 +172,7 @@ void print_settings(const Settings *settings, const Stepper *stepper,
   describe_field_solvers(stepper->op->mesh, &settings->model, &text);
   describe_constraints(&settings->model, &text);
   describe_mesh(mesh, &settings->model, confinement->closed_count, &text);
+  if (settings->adapt.moves_mesh) text_append(&text, "; the lines follow the solution");
   describe_seams(&settings->model, confinement, &text);
   describe_flux(settings, &text);
   describe_convolution(stepper->potential.convolution, &text);

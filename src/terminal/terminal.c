@@ -63,6 +63,19 @@ void print_progress(MPI_Comm comm, const Record *record, double seconds_left) {
              show_duration(seconds_left).text);
 }
 
+static void print_findings(MPI_Comm comm, const Summary *summary, const AdaptSettings *asked) {
+  const Findings *const findings = summary->findings;
+  if (asked->stop_at_max > 0)
+    print_line(comm, "  the peak has %sreached -stop_at_max %g",
+               findings->has_reached_max ? "" : "not ", asked->stop_at_max);
+  if (!isnan(findings->blowup_time))
+    print_line(comm, "  at its last pace the peak diverges at t = %.10g", findings->blowup_time);
+  if (asked->moves_mesh)
+    print_line(comm, "  moves of the mesh: %lld", (long long)findings->mesh_moves);
+  if (!isnan(findings->error_estimate))
+    print_line(comm, "  the relative L1 error is estimated at %.2g", findings->error_estimate);
+}
+
 void print_summary(MPI_Comm comm, const Summary *summary, const Settings *settings) {
   const Record *const record = summary->record;
   const char *const cause = ending_cause(summary->ending);
@@ -78,6 +91,7 @@ void print_summary(MPI_Comm comm, const Summary *summary, const Settings *settin
   if (model_has_exact(&settings->model))
     print_line(comm, "  errors: L1 %.6e, L2 %.6e, Linf %.6e", record_value(record, "error_l1"),
                record_value(record, "error_l2"), record_value(record, "error_linf"));
+  if (summary->findings) print_findings(comm, summary, &settings->adapt);
   if (summary->ending == ENDING_STEADY && !settings->steady.solves)
     print_line(comm, "  A metastable plateau looks steady too: to be sure, restart with a smaller "
                      "-steady_tolerance.");

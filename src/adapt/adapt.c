@@ -1,0 +1,75 @@
+#include "adapt/adapt.h"
+
+#include "adapt/spacing.h"
+#include "base/memory.h"
+
+/* Legendre coefficients below this share of the tolerance may be errors in time. */
+static const double NOISE_SHARE = 1e-3, LEAST_NOISE = 1e-13;
+
+/* A tail that needs more e-foldings than this to matter is not resolved for that reason. */
+static const double MOST_E_FOLDINGS = 40;
+
+Adaptation adaptation_create(const Model *model, const MeshSettings *mesh) {
+  Adaptation adaptation = {0};
+  for (int a = 0; a < mesh->dimension; a++) adaptation.planes[a] = pins_of_model(model, mesh, a);
+  return adaptation;
+}
+
+void adaptation_destroy(Adaptation *adaptation) {
+  for (int a = 0; a < MAX_AXES; a++) pins_destroy(&adaptation->planes[a]);
+}
+
+static Outlook outlook_of(const Stepper *stepper, bool has_stepped) {
+  const TimeSettings *const time = &stepper->settings;
+  const double e_foldings = stepper->controller.growth_rate * (time->end - stepper->progress.time);
+  return (Outlook){.noise = fmax(LEAST_NOISE, NOISE_SHARE * time->tolerance),
+                   .steps_in_run = has_stepped
+                                       ? (time->end - time->start) / stepper->progress.last_dt
+                                       : INFINITY,
+                   .amplification = expm1(fmin(MOST_E_FOLDINGS, e_foldings))};
+}
+
+static PetscErrorCode propose_along(const Adaptation *adaptation, const Stepper *stepper,
+                                    const double *earlier, int axis, double faces[],
+                                    bool *is_better) {
+  const Mesh *const mesh = stepper->op->mesh;
+  const Model *const model = stepper->op->model;
+  Demand *const demands = allocate(mesh->axis[axis].cells, sizeof *demands);
+  Outlook outlook = outlook_of(stepper, earlier != NULL);
+  Pins peaks = {0};
+  for (int n = 0; n < model_components(model); n++) {
+    const size_t at = n * mesh->layout.size;
+    Layers layers;
+    PetscCall(
+        layers_measure(mesh, axis, stepper->state + at, earlier ? earlier + at : NULL, &layers));
+    outlook.is_signed =
+        n >= model->count || (layers.least < 0 && stepper->op->limiter.kind == LIMITER_NONE);
+    demand_add(&layers, &outlook, demands);
+    if (!outlook.is_signed) pins_add_peaks(&layers, &peaks);
+    layers_destroy(&layers);
+  }
+  *is_better =
+      spacing_propose(&mesh->axis[axis], demands, &adaptation->planes[axis], &peaks, faces);
+  pins_destroy(&peaks);
+  free(demands);
+  return PETSC_SUCCESS;
+}
+
+/* Once one axis moves the others do too, which costs little more and puts off the next move. The
+ * first rank has the last word, because the ranks' libraries may round differently. */
+PetscErrorCode adaptation_propose(const Adaptation *adaptation, const Stepper *stepper,
+                                  const double *earlier, Faces *wanted) {
+  const Mesh *const mesh = stepper->op->mesh;
+  int moves = false;
+  *wanted = faces_of(mesh);
+  for (int a = 0; a < mesh->dimension; a++) {
+    bool is_better = false;
+    PetscCall(propose_along(adaptation, stepper, earlier, a, wanted->along[a], &is_better));
+    moves |= is_better;
+  }
+  PetscCallMPI(MPI_Bcast(&moves, 1, MPI_INT, 0, mesh->comm));
+  for (int a = 0; moves && a < mesh->dimension; a++)
+    PetscCallMPI(MPI_Bcast(wanted->along[a], mesh->axis[a].cells + 1, MPI_DOUBLE, 0, mesh->comm));
+  if (!moves) faces_destroy(wanted);
+  return PETSC_SUCCESS;
+}

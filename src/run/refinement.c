@@ -1,0 +1,255 @@
+#include "run/refinement.h"
+
+#include "adapt/pins.h"
+#include "base/memory.h"
+#include "base/set_up.h"
+#include "base/warning.h"
+#include "mesh/partition.h"
+#include "terminal/terminal.h"
+
+/* The first rung: its cells along each axis by dimension, and its tolerance. */
+static const int FIRST_CELLS[MAX_AXES] = {5, 4, 3};
+static const double FIRST_TOLERANCE = 3e-3;
+
+/* The axes may have different units, so their cells follow their lengths only up to this ratio. */
+static const double MOST_ASPECT = 4;
+
+/* The cells are made a multiple of at most this, to put the jumps of the model on faces. */
+static const int MOST_MULTIPLE[MAX_AXES] = {200, 20, 10};
+
+/* The most work for one run, unless -max_wall_time is given. It takes a few minutes. */
+static const double MOST_WORK = 1e10;
+/* The share of the remaining -max_wall_time that the next run is planned to take at most. */
+static const double WALL_SHARE = 0.4;
+
+/* A coarse mesh may fail where a finer one does not. */
+enum { MOST_FAILURES = 3 };
+
+RungName rung_name(const Rung *rung, int dimension) {
+  RungName name;
+  Text text = {0};
+  for (int a = 0; a < dimension; a++) text_append(&text, "%s%d", a ? " x " : "", rung->cells[a]);
+  snprintf(name.text, sizeof name.text, "%s cells of degree %d, tolerance %.2g", text_string(&text),
+           rung->degree, rung->tolerance);
+  text_destroy(&text);
+  return name;
+}
+
+static bool is_one_of(const Option *option, int count, const char *const keys[]) {
+  for (int n = 0; n < count; n++)
+    if (option->info == option_info(keys[n])) return true;
+  return false;
+}
+
+/* An option that the user has given keeps its words. */
+static void choose(OptionList *options, const Option *given, const char *key, Text *value) {
+  options_add(options,
+              given ? given : &(Option){(char *)key, value->data, NULL, {0}, option_info(key)});
+  text_destroy(value);
+}
+
+static OptionList options_for(const Request *request, const Rung *rung, bool is_reference) {
+  static const char *const chosen[] = {"cells", "degree", "tolerance"};
+  static const char *const of_user[] = {"restart", "dt", "stepping", "ts_max_steps"};
+  OptionList options = {0};
+  Text values[LENGTH(chosen)] = {{0}};
+  EACH_OPTION (option, &request->options)
+    if (!is_one_of(option, LENGTH(chosen), chosen) &&
+        !(is_reference && is_one_of(option, LENGTH(of_user), of_user)))
+      options_add(&options, option);
+  for (int a = 0; a < request->settings.mesh.dimension; a++)
+    text_append(&values[0], "%s%d", a ? "," : "", rung->cells[a]);
+  text_append(&values[1], "%d", rung->degree);
+  text_append(&values[2], "%.2g", rung->tolerance);
+  for (int n = 0; n < LENGTH(chosen); n++)
+    choose(&options, is_reference ? NULL : options_find(&request->options, chosen[n]), chosen[n],
+           &values[n]);
+  return options;
+}
+
+static PetscErrorCode launch(Runner *runner, Settings *settings, const char *checkpoint,
+                             Trial *trial) {
+  Observer *const observer = runner->observer;
+  MPI_Comm comm = runner->request->comm;
+  Trial *const outer = observer->trial;
+  const Record record = observer->record;
+  Problem problem = {0};
+  WarningLog log;
+  warnings_attach(comm, &log);
+  issue_warning(comm, "%s", text_string(&runner->request->warnings));
+  settings->run.overwrite |= runner->has_written;
+  runner->has_written |= !trial->is_dry;
+  observer->trial = trial;
+  observer->record.count = 0;
+  const PetscErrorCode code = runner->launch(comm, settings, checkpoint, observer, &problem);
+  observer->trial = outer;
+  if (trial->is_dry) observer->record = record;
+  if (!trial->is_dry && !trial->is_judged && code != BAD_INPUT) warnings_release(comm);
+  warnings_detach(comm);
+  if (code && code != BAD_INPUT && code != RUN_FAILED && code != SET_UP_STOPPED) return code;
+  PetscCall(problem_destroy(&problem));
+  return code;
+}
+
+PetscErrorCode run_rung(Runner *runner, const Rung *rung, bool is_reference, Trial *trial) {
+  Request *const request = runner->request;
+  OptionList options = options_for(request, rung, is_reference);
+  Settings settings = {0};
+  PetscErrorCode code = request_read_settings(request, &options, &settings);
+  if (!code) code = launch(runner, &settings, is_reference ? NULL : request->checkpoint, trial);
+  settings_destroy(&settings);
+  options_destroy(&options);
+  if (code) return code;
+  PetscCheck(!trial->is_dry || trial->is_judged, PETSC_COMM_SELF, SET_UP_STOPPED,
+             "a trial was stopped");
+  return PETSC_SUCCESS;
+}
+
+/* The fewest equal cells that have a face on every pin, or else `fallback`. */
+static int cells_that_fit(const MeshSettings *mesh, int a, const Pins *planes, int fallback) {
+  static const double ON_FACE = 1e-12; /* of the axis */
+  const AxisSettings *const axis = &mesh->axis[a];
+  for (int cells = 1; cells <= MOST_MULTIPLE[mesh->dimension - 1]; cells++) {
+    bool fits = true;
+    for (int n = 0; n < planes->count; n++)
+      fits &= fabs(remainder((planes->at[n] - axis->lower) / (axis->upper - axis->lower) * cells,
+                             1)) < ON_FACE * cells;
+    if (fits) return cells;
+  }
+  return fallback;
+}
+
+/* The error falls regularly only if the jumps and kinks lie on faces: those of the model, and if
+ * possible those of the data too. */
+static int fitting_cells(const Settings *settings, int a) {
+  const MeshSettings *const mesh = &settings->mesh;
+  if (settings->adapt.moves_mesh || mesh->axis[a].grading != EXPR_ZERO) return 1;
+  Pins planes = pins_of_model(&settings->model, mesh, a);
+  const int for_model = cells_that_fit(mesh, a, &planes, 1);
+  for (int n = 0; n < settings->model.count; n++)
+    pins_add_planes(settings->model.pool, settings->initial[n].formula, mesh, a, &planes);
+  const int for_all = cells_that_fit(mesh, a, &planes, for_model);
+  pins_destroy(&planes);
+  return for_all;
+}
+
+/* The mesh grows until the ranks can share it. If they never can, the first run says why. */
+static void choose_first_cells(const Request *request, Ladder *ladder) {
+  MeshSettings mesh = request->settings.mesh;
+  double shortest = INFINITY;
+  int size, ranks[MAX_AXES];
+  Message ignored;
+  MPI_Comm_size(request->comm, &size);
+  for (int a = 0; a < mesh.dimension; a++)
+    shortest = fmin(shortest, mesh.axis[a].upper - mesh.axis[a].lower);
+  for (int least = FIRST_CELLS[mesh.dimension - 1];; least += 1 + least / 4) {
+    for (int a = 0; a < mesh.dimension; a++) {
+      const double aspect = fmin(MOST_ASPECT, (mesh.axis[a].upper - mesh.axis[a].lower) / shortest);
+      mesh.axis[a].cells = ladder->rung.cells[a] =
+          ladder->multiple[a] * divide_up((int)lround(aspect * least), ladder->multiple[a]);
+    }
+    if (least >= size ||
+        partition_choose(&mesh, isa_lanes(request->pool->isa), size, ranks, &ignored))
+      return;
+  }
+}
+
+Refinement refinement_create(Runner *runner, bool is_reference, double goal, int degree,
+                             bool keeps_cells) {
+  enum { FIRST_DEGREE = 2 };
+  const Settings *const settings = &runner->request->settings;
+  const int dimension = settings->mesh.dimension;
+  Refinement refinement = {.runner = runner, .is_reference = is_reference, .next = CLIMB_ON};
+  Ladder *const ladder = &refinement.ladder;
+  *ladder = (Ladder){.dimension = dimension,
+                     .raises_degree = keeps_cells,
+                     .goal = goal,
+                     .most_work = MOST_WORK,
+                     .estimate = NAN};
+  ladder->rung.degree = keeps_cells ? FIRST_DEGREE
+                        : degree    ? degree
+                                    : ladder_degree(dimension, goal);
+  ladder->rung.tolerance = FIRST_TOLERANCE;
+  for (int a = 0; a < dimension; a++) {
+    ladder->rung.cells[a] = settings->mesh.axis[a].cells;
+    ladder->multiple[a] = keeps_cells ? 1 : fitting_cells(settings, a);
+  }
+  if (!keeps_cells) choose_first_cells(runner->request, ladder);
+  refinement.clock = MPI_Wtime();
+  return refinement;
+}
+
+PetscErrorCode refinement_destroy(Refinement *refinement) {
+  return solution_destroy(&refinement->solution);
+}
+
+/* The work that fits into -max_wall_time at the pace of the last run, as the first rank sees it. */
+static PetscErrorCode limit_work(Refinement *refinement) {
+  const Runner *const runner = refinement->runner;
+  const double seconds = runner->request->settings.run.max_wall_time, clock = MPI_Wtime();
+  Ladder *const ladder = &refinement->ladder;
+  if (seconds > 0)
+    ladder->most_work = WALL_SHARE * (runner->observer->start_clock + seconds - clock) *
+                        ladder->outcome.work / (clock - refinement->clock);
+  refinement->clock = clock;
+  PetscCallMPI(MPI_Bcast(&ladder->most_work, 1, MPI_DOUBLE, 0, runner->request->comm));
+  return PETSC_SUCCESS;
+}
+
+static void show_trial(const Refinement *refinement) {
+  const Ladder *const ladder = &refinement->ladder;
+  Text text = {0};
+  if (ladder->count > 1)
+    text_append(&text, ": differs from the last by %.2g", ladder->outcome.difference);
+  if (ladder->count > 2) text_append(&text, ", error about %.2g", ladder->estimate);
+  print_line(refinement->runner->request->comm, "  %-19s %s%s",
+             refinement->is_reference ? "reference" : "trial",
+             rung_name(&ladder->rung, ladder->dimension).text, text_string(&text));
+  text_destroy(&text);
+}
+
+PetscErrorCode refinement_note(Refinement *refinement, Trial *trial) {
+  Ladder *const ladder = &refinement->ladder;
+  trial->outcome.difference = NAN;
+  if (ladder->count)
+    PetscCall(solution_distance(&refinement->solution, &trial->solution, trial->species,
+                                trial->least_norms, &trial->outcome.difference));
+  PetscCall(solution_destroy(&refinement->solution));
+  refinement->solution = trial->solution;
+  trial->solution = (Solution){0};
+  refinement->last_rung = ladder->rung;
+  ladder_note(ladder, &trial->outcome);
+  show_trial(refinement);
+  PetscCall(limit_work(refinement));
+  refinement->next = ladder_climb(ladder);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode judge_dry_run(Trial *trial, double *estimate) {
+  (void)estimate;
+  return refinement_note(trial->context, trial);
+}
+
+/* Bad input after a run that was possible means that this mesh is too large. */
+PetscErrorCode refinement_advance(Refinement *refinement) {
+  Ladder *const ladder = &refinement->ladder;
+  Trial trial = {.is_dry = true, .judge = judge_dry_run, .context = refinement};
+  const PetscErrorCode code =
+      run_rung(refinement->runner, &ladder->rung, refinement->is_reference, &trial);
+  if (code != BAD_INPUT && code != RUN_FAILED) return code;
+  refinement->runner->observer->why = (Message){0};
+  if (code == BAD_INPUT && ladder->count) {
+    ladder->rung = refinement->last_rung;
+    refinement->next = CLIMB_ENDED;
+    return PETSC_SUCCESS;
+  }
+  if (code == RUN_FAILED)
+    print_line(refinement->runner->request->comm, "  %-19s %s: failed",
+               refinement->is_reference ? "reference" : "trial",
+               rung_name(&ladder->rung, ladder->dimension).text);
+  const Rung failed = ladder->rung;
+  ladder_start_over(ladder);
+  refinement->next = ++refinement->failures < MOST_FAILURES ? CLIMB_ON : CLIMB_ENDED;
+  if (refinement->next == CLIMB_ENDED) ladder->rung = failed;
+  return PETSC_SUCCESS;
+}

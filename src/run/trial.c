@@ -1,0 +1,101 @@
+#include "run/trial.h"
+
+#include "adapt/layers.h"
+#include "time/controller.h"
+
+#include <float.h>
+
+/* What a step costs on the smallest mesh, in nodes. */
+static const double OVERHEAD_NODES = 300;
+
+/* A species of a system that has fallen to this share of its largest mass counts as extinct. */
+static const double EXTINCT_MASS = 1e-6;
+
+/* The rounding of one step, in units of the machine's precision. */
+static const double STEP_ROUNDING = 8;
+
+/* This rank's part. */
+static double rough_mass(const Stepper *stepper, int a) {
+  const Operator *const op = stepper->op;
+  const Layout *const layout = &op->mesh->layout;
+  double mass = 0;
+  for (int n = 0; n < op->graph.owned_count; n++) {
+    const size_t cell = op->graph.owned[n];
+    const double *const rho = stepper->state + a * layout->size + layout_cell_start(layout, cell);
+    for (int p = 0; op->plan.smooth[a][cell] == 0 && p < layout->cell_nodes; p++)
+      mass += op->graph.volume[cell] * op->mesh->metrics.node_weight[p] *
+              rho[(size_t)p * layout->lanes];
+  }
+  return mass;
+}
+
+void trial_note_step(Trial *trial, const Stepper *stepper) {
+  const Operator *const op = stepper->op;
+  const Method *const method = controller_method(stepper);
+  const Progress *const progress = &stepper->progress;
+  const int64_t attempts = progress->steps + progress->rejected_steps;
+  const double nodes =
+      (double)mesh_node_count(op->mesh) * model_components(op->model) / mesh_rank_count(op->mesh);
+  trial->outcome.work += (double)(attempts - trial->attempts) *
+                         method->cost(stepper, progress->last_dt) * (nodes + OVERHEAD_NODES);
+  trial->attempts = attempts;
+  for (int a = 0; a < op->model->count; a++) {
+    const double error = stepper->latest.sum.error[a] / method->overestimate;
+    const double mass = fabs(stepper->latest.sum.mass[a]);
+    trial->largest_mass[a] = fmax(trial->largest_mass[a], mass);
+    if (!(error > 0 && mass > 0)) continue;
+    trial->outcome.rough_mass = fmax(trial->outcome.rough_mass, rough_mass(stepper, a) / mass);
+    trial->total[a] += error / mass;
+    trial->lag[a] += progress->last_dt * fmin(1, error / stepper->latest.sum.change[a]);
+  }
+}
+
+static double time_error(const Trial *trial, const Stepper *stepper) {
+  double error = 0;
+  for (int a = 0; a < trial->species; a++) {
+    const double mass = fabs(stepper->latest.sum.mass[a]);
+    if (!(mass > trial->least_norms[a] && trial->total[a] > 0)) continue;
+    const double pace = stepper->latest.sum.change[a] / (mass * stepper->progress.last_dt);
+    error = fmax(error, fmin(trial->total[a], trial->lag[a] * pace));
+  }
+  return error + STEP_ROUNDING * DBL_EPSILON * sqrt(1 + (double)stepper->progress.steps);
+}
+
+static PetscErrorCode measure_detail(const Stepper *stepper, int axis, double *detail) {
+  const Mesh *const mesh = stepper->op->mesh;
+  for (int n = 0; n < model_components(stepper->op->model); n++) {
+    Layers layers;
+    double top = 0;
+    PetscCall(layers_measure(mesh, axis, stepper->state + n * mesh->layout.size, NULL, &layers));
+    for (int i = 0; i < mesh->axis[axis].cells; i++) top += layers.sum[i].integral[mesh->degree];
+    if (layers.norm > 0) *detail = fmax(*detail, top / layers.norm);
+    layers_destroy(&layers);
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode trial_conclude(Trial *trial, const Problem *problem, const History *history,
+                              double *estimate) {
+  const Operator *const op = &problem->op;
+  Outcome *const outcome = &trial->outcome;
+  int has_interface = false;
+  trial->species = op->model->count;
+  for (int a = 0; a < trial->species; a++) {
+    trial->least_norms[a] = trial->species > 1 ? EXTINCT_MASS * trial->largest_mass[a] : 0;
+    outcome->is_coarse |= history->resolution.species[a].finding.error > 0;
+    for (int axis = 0; axis < MAX_AXES; axis++)
+      has_interface |= op->roughness.interface[a][axis] != NULL;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &has_interface, 1, MPI_INT, MPI_LOR, op->mesh->comm));
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, &outcome->rough_mass, 1, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  outcome->has_interface = has_interface;
+  outcome->is_coarse |= history->coarse_fields != 0;
+  outcome->is_blind = formula_check_told(problem->formula_check) || !isnan(history->collapse_time);
+  outcome->time_error = time_error(trial, &problem->stepper);
+  for (int axis = 0; axis < op->mesh->dimension; axis++)
+    PetscCall(measure_detail(&problem->stepper, axis, &outcome->detail[axis]));
+  PetscCall(solution_keep(op, &problem->settings->mesh, problem->stepper.state, &trial->solution));
+  trial->is_judged = true;
+  return trial->judge(trial, estimate);
+}

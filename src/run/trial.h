@@ -1,0 +1,30 @@
+/* One of the runs of -accuracy: what it costs, what its steps say of their error, and its result.
+ */
+#pragma once
+#include "adapt/ladder.h"
+#include "adapt/solution.h"
+#include "output/history.h"
+#include "run/problem.h"
+
+typedef struct Trial {
+  bool is_dry; /* it shows nothing and writes nothing */
+  /* Called, collectively, once the run has finished and before its summary. Returns its error. */
+  PetscErrorCode (*judge)(struct Trial *trial, double *estimate);
+  void *context;
+
+  /* These are set by then, but for the difference. */
+  bool is_judged;
+  Outcome outcome;
+  Solution solution; /* the caller destroys it */
+  int species;
+  double least_norms[MAX_SPECIES]; /* below which a species of a system counts as extinct */
+
+  /* Of the estimates of the error of each step. See dg/resolution.h for the lag. */
+  double total[MAX_SPECIES], lag[MAX_SPECIES], largest_mass[MAX_SPECIES];
+  int64_t attempts;
+} Trial;
+
+void trial_note_step(Trial *trial, const Stepper *stepper);
+/* Collective, for a run that has finished. */
+PetscErrorCode trial_conclude(Trial *trial, const Problem *problem, const History *history,
+                              double *estimate);
