@@ -3,10 +3,12 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import dgflow
 from dgflow.draw import draw_overview
+from dgflow.moving import blowup_figure
 
 ROOT = Path(__file__).resolve().parent.parent
 FOR_CLUSTERS = {"pks_large", "pks_3d_large"}
@@ -14,6 +16,20 @@ FOR_CLUSTERS = {"pks_large", "pks_3d_large"}
 SETTLING = ("attraction", "boson", "compact", "fermion", "porous", "saturation", "superlinear_sub")
 SETTLING_SNAPSHOTS = (0, 2, 8, 32, 256)
 PKS_SNAPSHOTS = (0, 4, 20)  # the second has the highest peak
+
+
+def draw_blowup() -> None:
+    """A restart from peak to peak leaves a snapshot at each."""
+    first = dgflow.solve(ROOT / "input/pks_blowup.opts", stop_at_max=1e2, snapshots=1)
+    for peak in (1e4, 1e6, 1e8):
+        run = dgflow.solve(restart=first, output=first.folder, stop_at_max=peak)
+        print("pks_blowup", run, f"t = {run.summary['time']:.8f}")
+    figure = blowup_figure(run, run.snapshots())
+    distance = np.geomspace(0.05, 1e3)
+    steady = (1 + (np.sqrt(2) - 1) * distance**2) ** -2
+    figure.axes[1].loglog(distance, steady, "r:", label="the steady state of mass 8 pi")
+    figure.axes[1].legend(fontsize="small")
+    figure.savefig(ROOT / "docs/gallery/pks_blowup.png", dpi=70, metadata={"Software": None})
 
 
 def draw_example(name: str) -> None:
@@ -33,7 +49,10 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="default: all that one core can run")
     shipped = {path.stem for path in ROOT.glob("input/*.opts")}
     for name in parser.parse_args().names or sorted(shipped - FOR_CLUSTERS):
-        draw_example(name)
+        if name == "pks_blowup":
+            draw_blowup()
+        else:
+            draw_example(name)
 
 
 if __name__ == "__main__":

@@ -12,8 +12,13 @@ static const double MOST_RATIO = 0.85;
  * at the first of them. */
 static const double AGREEMENT = 0.1;
 
+/* With less than this share of the time left, its rounding would blur the doublings. */
+static const double LEAST_TIME_LEFT = 1e-10;
+
 /* Within a step the inverse of the peak is taken to be linear, as it is for the usual power. */
 void peak_growth_note(PeakGrowth *growth, double time, double peak) {
+  if (blowup_time(growth) - growth->time < LEAST_TIME_LEFT * fabs(time) && peak > growth->peak)
+    return;
   if (!(growth->peak > 0 && 4 * peak > growth->level)) *growth = (PeakGrowth){.level = 2 * peak};
   while (growth->peak > 0 && isfinite(peak) && peak >= growth->level) {
     const double part = (1 - growth->peak / growth->level) / (1 - growth->peak / peak);

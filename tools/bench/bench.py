@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+import adaptivity
 import dgflow
 import tensor_meshes
 import three_dimensions
@@ -276,6 +277,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     )  # fmt: skip
 } | {name: partial(part, report=report) for name, part in three_dimensions.PARTS.items()}
 PARTS |= {name: partial(part, report=report) for name, part in tensor_meshes.PARTS.items()}
+PARTS |= {name: partial(part, report=report) for name, part in adaptivity.PARTS.items()}
 
 
 def main() -> None:

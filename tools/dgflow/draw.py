@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -25,16 +26,19 @@ def in_plane(snapshots: Sequence[Snapshot]) -> Sequence[Snapshot]:
 def draw_heat_map(
     axes: Axes, snapshot: Snapshot, field: str, top: float | None = None
 ) -> AxesImage:
-    """The colours run from 0 to `top`, or to the largest nodal value."""
+    """The colours run from 0 to `top`, or to the largest nodal value. They are logarithmic if the
+    peak is narrower than a pixel."""
     x, y = snapshot.axes
+    pixels, peak = snapshot.resample(500, field)[1], snapshot[field].max()
+    is_spike = not top and 0 < pixels.max() < peak / 2
+    least = 1e-7 * pixels.max()
     image = axes.imshow(
-        snapshot.resample(500, field)[1],
+        np.maximum(pixels, least) if is_spike else pixels,
         origin="lower",
         extent=(x.nodes[0], x.nodes[-1], y.nodes[0], y.nodes[-1]),
         aspect="equal" if 0.2 < np.ptp(x.nodes) / np.ptp(y.nodes) < 5 else "auto",
         cmap="magma",
-        vmin=0,
-        vmax=top or snapshot[field].max() or 1,
+        norm=LogNorm(least, peak) if is_spike else Normalize(0, top or peak or 1),
     )
     axes.set_title(
         f"{field} at t = {snapshot.time:.4g}{snapshot.view}",
@@ -47,10 +51,11 @@ def draw_profiles(axes: Axes, snapshots: Sequence[Snapshot]) -> None:
     """Colour tells the time and line style the species. The line along x meets the last peak."""
     last = snapshots[-1]
     along = last.axes[0]
-    x = np.union1d(np.linspace(along.nodes[0], along.nodes[-1], 1500), along.nodes_from_inside())
+    even = np.linspace(along.nodes[0], along.nodes[-1], 1500)
     cut = last.peak()[1:]
     colours = colormaps["viridis"](np.linspace(0.85, 0, len(snapshots)))
     for snapshot, colour in zip(snapshots, colours, strict=True):
+        x = np.union1d(even, snapshot.axes[0].nodes_from_inside())
         for n, field in enumerate(snapshot.species):
             label = f"t = {snapshot.time:.4g}" if n == 0 else None
             if snapshot is last and len(last.species) > 1:

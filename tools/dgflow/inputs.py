@@ -86,6 +86,11 @@ def store_data(options: Mapping[str, Any], words: Sequence[str], folder: Path) -
     for key, value in (tables | starts).items():
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"{key}.h5"
+        if callable(value) and options.get("accuracy"):
+            raise InputError(
+                f"{key} cannot be a function under accuracy, because it would be sampled on one "
+                "mesh only. Give it as a formula, or as a table that the formula uses."
+            )
         if callable(value):
             mesh_words = option_words(stored | {k: 0 for k in starts if k in stored})
             write_function(key, value, [*words, *mesh_words], path)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
-from dgflow import draw
+from dgflow import draw, moving
 from dgflow.command import new_figure, run_command, save_figure
 from dgflow.run import Run, load
 from dgflow.snapshot import Snapshot
@@ -94,6 +94,8 @@ def plot(arguments: argparse.Namespace) -> None:
         animate(draw.in_plane(run.snapshots(at_most=100)), output / "animation.gif")
     if (run.folder / "history.csv").exists():
         save_figure(history_figure(run, arguments.fit), output / "history.png")
+    for name, figure in moving.figures(run, some).items():
+        save_figure(figure, output / name)
     save_figure(profile_figure(some), output / "profiles.png")
     if len(run.final.axes) > 1:
         save_figure(panel_figure(draw.in_plane([run.final]), size=5), output / "heatmap.png")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dgflow.errors import DgflowError
-from dgflow.snapshot import Array, Snapshot, read_snapshot
+from dgflow.snapshot import Array, Snapshot, read_snapshot, share_mesh
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,11 +82,16 @@ class Run:
         return figure
 
     def to_xarray(self) -> Any:
-        """All snapshots as one xarray.Dataset with a time axis."""
+        """All snapshots as one xarray.Dataset with a time axis. If the mesh has moved, its
+        dimensions are `node_x`, ..., and the positions and weights depend on the time too."""
         import xarray
 
-        sets = [snapshot.to_xarray() for snapshot in self.snapshots() or [self.final]]
-        return xarray.concat(sets, "time", coords="minimal", compat="override", join="override")
+        snapshots = self.snapshots() or [self.final]
+        sets = [snapshot.to_xarray() for snapshot in snapshots]
+        if share_mesh(snapshots):
+            return xarray.concat(sets, "time", coords="minimal", compat="override", join="override")
+        numbered = {axis.name: f"node_{axis.name}" for axis in snapshots[0].axes}
+        return xarray.concat([s.swap_dims(numbered) for s in sets], "time", coords="all")
 
 
 def load(folder: str | Path) -> Run:

@@ -1,5 +1,6 @@
 """One state of a run, as the piecewise polynomial that it is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -163,6 +164,15 @@ class Snapshot:
         coordinates |= {f"weight_{a.name}": (a.name, a.weights) for a in self.axes}
         fields = {name: (dimensions, values) for name, values in self.fields.items()}
         return xarray.Dataset(fields, coordinates | {"time": self.time}, self.options)
+
+
+def share_mesh(snapshots: Sequence[Snapshot]) -> bool:
+    """Whether all have the same nodes, which they need not under -adapt."""
+    return all(
+        np.array_equal(axis.nodes, first.nodes)
+        for snapshot in snapshots
+        for axis, first in zip(snapshot.axes, snapshots[0].axes, strict=True)
+    )
 
 
 def _plain(value: Any) -> Any:
