@@ -84,6 +84,16 @@ def test_a_system_with_a_field_on_a_moving_mesh(batch):
     assert run.final.evaluate([0, 5], field="p") == pytest.approx([2.6219143, 0.96454837], rel=3e-6)
 
 
+def test_a_steady_state_with_its_eigenvalues(solver):
+    run = solver.run(
+        f"-domain -8,8 {DIFFUSION} -confinement x^2/2 -initial exp(-(x-1)^2) -mass 1 -solve steady "
+        "-exact exp(-x^2/2)/sqrt(2*pi) -eigenvalues 2 -accuracy 1e-6 -snapshots 0",
+        status="steady",
+    )
+    check(run, 1e-6)
+    assert np.array(run.summary["eigenvalues"])[:, 0] == pytest.approx([-1, -2], abs=1e-5)
+
+
 def test_an_axis_along_which_nothing_varies_keeps_few_cells(batch):
     run = batch.run(
         f"-domain -12,12,0,6 {DIFFUSION} {known('exp(-x^2/(4*t))/sqrt(t)')} -t_start 0.1 -t_end 1 "

@@ -150,12 +150,14 @@ def test_moves_keep_an_upper_bound(batch, model):
     assert 0.999 < highest <= 1 + 1e-15
 
 
-def test_the_thin_layers_of_ions(batch):
+@pytest.mark.parametrize("way", ["-t_end 1e7", "-solve steady"])
+def test_the_thin_layers_of_ions(solver, way):
     """Far apart, each electrode has the layer of Gouy and Chapman."""
-    run = batch.run(
+    run = solver.run(
         "-domain 0,1000 -cells 40 -degree 4 -species p,n -internal_energy p*log(p)+n*log(n) "
         "-initial 1 -fields phi -phi_source p-n -p_confinement phi -n_confinement -phi "
-        "-phi_wall_value_left -1 -phi_wall_value_right 1 -t_end 1e7 -adapt -snapshots 0"
+        f"-phi_wall_value_left -1 -phi_wall_value_right 1 {way} -adapt -snapshots 0",
+        status="steady" if "steady" in way else "finished",
     )
     assert run.summary["warnings"] == []
     assert_structure(run, energy_slack=None)

@@ -19,13 +19,14 @@ void adaptation_destroy(Adaptation *adaptation) {
   for (int a = 0; a < MAX_AXES; a++) pins_destroy(&adaptation->planes[a]);
 }
 
-static Outlook outlook_of(const Stepper *stepper, bool has_stepped) {
+static Outlook outlook_of(const Stepper *stepper, const double *earlier) {
   const TimeSettings *const time = &stepper->settings;
   const double e_foldings = stepper->controller.growth_rate * (time->end - stepper->progress.time);
   return (Outlook){.noise = fmax(LEAST_NOISE, NOISE_SHARE * time->tolerance),
-                   .steps_in_run = has_stepped
-                                       ? (time->end - time->start) / stepper->progress.last_dt
-                                       : INFINITY,
+                   .steps_in_run = !earlier ? INFINITY
+                                   : earlier == stepper->state
+                                       ? 0
+                                       : (time->end - time->start) / stepper->progress.last_dt,
                    .amplification = expm1(fmin(MOST_E_FOLDINGS, e_foldings))};
 }
 
@@ -35,7 +36,7 @@ static PetscErrorCode propose_along(const Adaptation *adaptation, const Stepper 
   const Mesh *const mesh = stepper->op->mesh;
   const Model *const model = stepper->op->model;
   Demand *const demands = allocate(mesh->axis[axis].cells, sizeof *demands);
-  Outlook outlook = outlook_of(stepper, earlier != NULL);
+  Outlook outlook = outlook_of(stepper, earlier);
   Pins peaks = {0};
   for (int n = 0; n < model_components(model); n++) {
     const size_t at = n * mesh->layout.size;

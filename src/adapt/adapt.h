@@ -11,6 +11,7 @@ Adaptation adaptation_create(const Model *model, const MeshSettings *mesh);
 void adaptation_destroy(Adaptation *adaptation);
 
 /* Collective. Sets `wanted` to better faces for the stepper's state, or to none if the mesh should
- * stay. `earlier` is the state before the last step, or NULL at the start. */
+ * stay. `earlier` is the state before the last step, NULL at the start, and the state itself if
+ * that is steady. */
 PetscErrorCode adaptation_propose(const Adaptation *adaptation, const Stepper *stepper,
                                   const double *earlier, Faces *wanted);

@@ -131,14 +131,16 @@ static void write_list(HdfFile *file, const char *name, hid_t type, size_t lengt
   hdf_write_array(file, name, type, &block, values);
 }
 
+static bool has_adaptivity(const HdfFile *file) {
+  return !file->why.text[0] && H5Aexists_by_name(file->id, GROUP, "mesh_moves", H5P_DEFAULT) > 0;
+}
+
 /* Earlier checkpoints have none of this. */
 static void move_adaptivity(Transfer transfer, History *history) {
   PeakGrowth *const growth = &history->growth;
-  if (!transfer.writes &&
-      (transfer.file->why.text[0] ||
-       H5Aexists_by_name(transfer.file->id, GROUP, "mesh_moves", H5P_DEFAULT) <= 0))
-    return;
+  if (!transfer.writes && !has_adaptivity(transfer.file)) return;
   move_count(transfer, "mesh_moves", &history->mesh_moves);
+  move_count(transfer, "has_own_faces", &history->has_own_faces);
   move_real(transfer, "settled_time", &history->settled_time);
   move_real(transfer, "growth_time", &growth->time);
   move_real(transfer, "growth_peak", &growth->peak);
@@ -227,7 +229,10 @@ PetscErrorCode checkpoint_read_options(MPI_Comm comm, const char *path, Text *op
 PetscErrorCode checkpoint_read_faces(MPI_Comm comm, const char *path, const MeshSettings *mesh,
                                      Faces *faces) {
   HdfFile file = hdf_open(comm, path);
-  for (int a = 0; a < mesh->dimension && a < MAX_AXES; a++) {
+  int64_t are_own = false;
+  if (has_adaptivity(&file)) move_count((Transfer){&file, false}, "has_own_faces", &are_own);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &are_own, 1, MPI_INT64_T, MPI_MIN, comm));
+  for (int a = 0; are_own && a < mesh->dimension && a < MAX_AXES; a++) {
     const size_t cells = mesh->axis[a].cells, nodes = (size_t)mesh->degree + 1;
     size_t count = 0;
     double *const x = hdf_read_list(&file, (char[]){AXIS_NAMES[a], 0}, H5T_NATIVE_DOUBLE, &count);

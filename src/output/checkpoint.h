@@ -9,7 +9,7 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
 
 /* A restart reads in four steps, as each is needed to build what the next one fills. */
 PetscErrorCode checkpoint_read_options(MPI_Comm comm, const char *path, Text *options);
-/* The mesh may have moved from that of the options. The caller destroys the faces in any case. */
+/* The faces are set only if the mesh may have moved. The caller destroys them in any case. */
 PetscErrorCode checkpoint_read_faces(MPI_Comm comm, const char *path, const MeshSettings *mesh,
                                      Faces *faces);
 /* The initial peaks, which set the model's scales. */

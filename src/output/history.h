@@ -42,7 +42,7 @@ typedef struct {
   unsigned coarse_fields; /* those that have had their warning, as bits */
   Appendix appendix;
   PeakGrowth growth;
-  int64_t mesh_moves;
+  int64_t mesh_moves, has_own_faces; /* the second if -adapt has ever been in force */
   double settled_time; /* from which the mesh may move again; INFINITY if a move was refused */
 } History;
 

@@ -16,6 +16,10 @@ PetscErrorCode require_movable(const Problem *problem) {
                 "-%s has to start the steps afresh, which PETSc's own -ts_type values do not allow "
                 "for. Leave out -ts_type.",
                 settings->adapt.moves_mesh ? "adapt" : "stop_at_max");
+  REQUIRE_INPUT(!settings->adapt.moves_mesh || problem->op.is_hybrid ||
+                    !(settings->steady.solves || settings->steady.eigenvalues),
+                "-adapt finds steady states and eigenvalues only with the hybrid scheme. Use "
+                "-stepping auto, and -limiter nodes.");
   REQUIRE_INPUT(!settings->adapt.moves_mesh || problem->confinement.closed_count == 0,
                 "-adapt cannot go with cells in which V is infinite or undefined: they act as "
                 "walls, which would move with the mesh. Choose a -domain on which V is finite, or "

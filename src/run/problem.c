@@ -75,7 +75,7 @@ static PetscErrorCode check_extension(Problem *problem) {
 
 static PetscErrorCode build(MPI_Comm comm, Settings *settings, const char *checkpoint,
                             const Faces *faces, bool has_data, Problem *problem) {
-  *problem = (Problem){.settings = settings};
+  *problem = (Problem){.settings = settings, .has_own_faces = faces->along[0] != NULL};
   Model *const model = &settings->model;
   Mesh *const mesh = &problem->mesh;
   PetscCall(stepping_settle(&settings->time, settings->limiter, model));

@@ -8,6 +8,7 @@
 typedef struct {
   Settings *settings;
   Mesh mesh;
+  bool has_own_faces; /* and not those of the settings */
   Convolution convolution;
   Confinement confinement;
   Operator op;

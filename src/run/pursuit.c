@@ -44,6 +44,7 @@ PetscErrorCode pursuit_create(Problem *problem, History *history, Pursuit *pursu
                 "-stop_at_max %g is not above the initial peak %g, so the run would end at once. "
                 "Raise it.",
                 settings->adapt.stop_at_max, pursuit->peak);
+  history->has_own_faces |= settings->adapt.moves_mesh;
   if (history->growth.peak == 0)
     peak_growth_note(&history->growth, problem->stepper.progress.time, pursuit->peak);
   if (settings->adapt.moves_mesh)
@@ -101,17 +102,14 @@ bool pursuit_wants_row(const Pursuit *pursuit) {
 }
 
 /* A new mesh has the same layout, so the earlier state keeps its room. */
-PetscErrorCode pursuit_move_mesh(Pursuit *pursuit) {
+static PetscErrorCode move_if_better(Pursuit *pursuit, const double *earlier) {
   Problem *const problem = pursuit->problem;
   const Stepper *const stepper = &problem->stepper;
-  const bool has_settled = stepper->progress.time >= pursuit->history->settled_time;
-  const bool is_due = (has_settled && stepper->progress.steps % STEPS_PER_LOOK == 0) ||
-                      fabs(pursuit->peak - pursuit->earlier_peak) > LARGE_CHANGE * pursuit->peak;
-  if (!problem->settings->adapt.moves_mesh || pursuit->history->settled_time == INFINITY || !is_due)
+  if (!problem->settings->adapt.moves_mesh || pursuit->history->settled_time == INFINITY)
     return PETSC_SUCCESS;
   Faces wanted;
   Message refusal = {0};
-  PetscCall(adaptation_propose(&pursuit->adaptation, stepper, pursuit->earlier, &wanted));
+  PetscCall(adaptation_propose(&pursuit->adaptation, stepper, earlier, &wanted));
   if (!wanted.along[0]) return PETSC_SUCCESS;
   const PetscErrorCode code = problem_move(problem, &wanted, &refusal);
   faces_destroy(&wanted);
@@ -127,4 +125,19 @@ PetscErrorCode pursuit_move_mesh(Pursuit *pursuit) {
                   stepper->progress.time, refusal.text);
   return PetscInfo(stepper->ts, "t %.6g: the mesh moves, and its narrowest cell is %.3g\n",
                    stepper->progress.time, mesh_smallest_width(&problem->mesh));
+}
+
+PetscErrorCode pursuit_move_mesh(Pursuit *pursuit) {
+  const Progress *const progress = &pursuit->problem->stepper.progress;
+  const bool has_settled = progress->time >= pursuit->history->settled_time;
+  const bool is_due = (has_settled && progress->steps % STEPS_PER_LOOK == 0) ||
+                      fabs(pursuit->peak - pursuit->earlier_peak) > LARGE_CHANGE * pursuit->peak;
+  return is_due ? move_if_better(pursuit, pursuit->earlier) : PETSC_SUCCESS;
+}
+
+PetscErrorCode pursuit_fit_mesh(Pursuit *pursuit, bool *has_moved) {
+  const int64_t moves = pursuit->history->mesh_moves;
+  PetscCall(move_if_better(pursuit, pursuit->problem->stepper.state));
+  *has_moved = pursuit->history->mesh_moves > moves;
+  return PETSC_SUCCESS;
 }

@@ -25,3 +25,5 @@ bool pursuit_wants_row(const Pursuit *pursuit);
 
 /* After a step, moves the mesh if that is due. */
 PetscErrorCode pursuit_move_mesh(Pursuit *pursuit);
+/* Moves it for a steady state, if that is better. */
+PetscErrorCode pursuit_fit_mesh(Pursuit *pursuit, bool *has_moved);

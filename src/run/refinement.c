@@ -77,6 +77,7 @@ static PetscErrorCode launch(Runner *runner, Settings *settings, const char *che
   WarningLog log;
   warnings_attach(comm, &log);
   issue_warning(comm, "%s", text_string(&runner->request->warnings));
+  if (trial->is_dry) settings->steady.eigenvalues = 0;
   settings->run.overwrite |= runner->has_written;
   runner->has_written |= !trial->is_dry;
   observer->trial = trial;

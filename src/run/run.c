@@ -147,6 +147,28 @@ static PetscErrorCode loop(Run *run) {
   return PETSC_SUCCESS;
 }
 
+/* Under -adapt, Newton's method and moves of the mesh take turns until the mesh stays. Only the
+ * last mesh may draw the warning of a field. */
+static PetscErrorCode solve_for_steady_state(Run *run) {
+  enum { MOST_MOVES = 12 };
+  if (!run->settings->adapt.moves_mesh || !run->settings->steady.solves)
+    return steady_run_solve(&run->steady, &run->ending);
+  unsigned *const told = &run->recorder.history.coarse_fields;
+  const unsigned told_before = *told;
+  bool has_moved = true;
+  *told = ~0U;
+  for (int n = 0; has_moved; n++) {
+    PetscCall(steady_run_solve(&run->steady, &run->ending));
+    has_moved = false;
+    if (run->ending == ENDING_STEADY && n < MOST_MOVES)
+      PetscCall(pursuit_fit_mesh(&run->pursuit, &has_moved));
+  }
+  *told = told_before;
+  if (run->ending != ENDING_STEADY) return PETSC_SUCCESS;
+  return warn_of_coarse_fields(run->stepper->op, run->stepper->progress.time, run->stepper->state,
+                               told);
+}
+
 /* Keeps the message of the first failure, while the rest of the files are tried all the same. */
 static void note_failure(Run *run, PetscErrorCode code, Message *first) {
   if (!code || run->ending == ENDING_FAILED) return;
@@ -167,7 +189,7 @@ static void report_resolution(const Run *run) {
 static PetscErrorCode loop_and_conclude(Run *run) {
   Message failure = {0};
   PetscErrorCode code = run->steady.continuation ? PETSC_SUCCESS : loop(run);
-  if (!code) code = steady_run_solve(&run->steady, &run->ending);
+  if (!code) code = solve_for_steady_state(run);
   if (code != RUN_FAILED) PetscCall(code);
   Findings findings = {blowup_time(&run->recorder.history.growth), NAN,
                        run->recorder.history.mesh_moves, pursuit_has_reached_max(&run->pursuit)};
@@ -185,9 +207,9 @@ static PetscErrorCode loop_and_conclude(Run *run) {
   note_failure(run, steady_run_conclude(&run->steady, run->ending), &failure);
   summary.members = run->steady.members.data;
   report_resolution(run);
-  if (run->observer->trial && run->ending == ENDING_FINISHED)
+  if (run->observer->trial && (run->ending == ENDING_FINISHED || run->ending == ENDING_STEADY))
     PetscCall(trial_conclude(run->observer->trial, run->recorder.problem, &run->recorder.history,
-                             &findings.error_estimate));
+                             run->steady.newton_steps, &findings.error_estimate));
   summary.ending = run->ending;
   summary.solve_seconds = run->observer->solve_seconds;
   summary.wall_seconds = MPI_Wtime() - run->observer->start_clock;

@@ -76,7 +76,9 @@ bool steady_run_wants_stop(void *context) {
 }
 
 static void show_step(void *context, int step, double dt, double change, double residual) {
-  if (step > SHOWN_STEPS && step % SHOWN_STEPS) return;
+  if ((step > SHOWN_STEPS && step % SHOWN_STEPS) ||
+      observer_is_dry(((SteadyRun *)context)->observer))
+    return;
   char length[32] = "Newton";
   if (isfinite(dt)) snprintf(length, sizeof length, "%.3g", dt);
   print_line(comm_of(context), "%9d %10s %10.2e %10.2e", step, length, change, residual);
@@ -89,7 +91,7 @@ PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const 
   Stepper *const stepper = &recorder->problem->stepper;
   recorder->record->count = 0;
   PetscCall(recorder_add_row(recorder));
-  run->observer->on_row(run->observer->context);
+  if (!observer_is_dry(run->observer)) run->observer->on_row(run->observer->context);
   if (!is_result) return PETSC_SUCCESS;
   const double time = stepper->progress.time;
   const Evolution evolution = {stepper->op, stepper->state, stepper->next, stepper->potential.now,
@@ -163,7 +165,8 @@ static PetscErrorCode find_steady_state(SteadyRun *run, Ending *ending) {
   System system;
   Vec u;
   PetscCall(take_state(run, &system, &u));
-  print_line(comm_of(run), "\n%9s %10s %10s %10s", "iteration", "dt", "change", "residual");
+  if (!observer_is_dry(run->observer))
+    print_line(comm_of(run), "\n%9s %10s %10s %10s", "iteration", "dt", "change", "residual");
   PetscCall(newton_solve(&system, u, &monitor, &result));
   run->has_solved = true;
   run->newton_steps = result.steps;

@@ -14,6 +14,12 @@ static const double EXTINCT_MASS = 1e-6;
 /* The rounding of one step, in units of the machine's precision. */
 static const double STEP_ROUNDING = 8;
 
+static double work_of_stage(const Operator *op) {
+  return (double)mesh_node_count(op->mesh) * model_components(op->model) /
+             mesh_rank_count(op->mesh) +
+         OVERHEAD_NODES;
+}
+
 /* This rank's part. */
 static double rough_mass(const Stepper *stepper, int a) {
   const Operator *const op = stepper->op;
@@ -34,10 +40,8 @@ void trial_note_step(Trial *trial, const Stepper *stepper) {
   const Method *const method = controller_method(stepper);
   const Progress *const progress = &stepper->progress;
   const int64_t attempts = progress->steps + progress->rejected_steps;
-  const double nodes =
-      (double)mesh_node_count(op->mesh) * model_components(op->model) / mesh_rank_count(op->mesh);
   trial->outcome.work += (double)(attempts - trial->attempts) *
-                         method->cost(stepper, progress->last_dt) * (nodes + OVERHEAD_NODES);
+                         method->cost(stepper, progress->last_dt) * work_of_stage(op);
   trial->attempts = attempts;
   for (int a = 0; a < op->model->count; a++) {
     const double error = stepper->latest.sum.error[a] / method->overestimate;
@@ -75,7 +79,7 @@ static PetscErrorCode measure_detail(const Stepper *stepper, int axis, double *d
 }
 
 PetscErrorCode trial_conclude(Trial *trial, const Problem *problem, const History *history,
-                              double *estimate) {
+                              int64_t newton_steps, double *estimate) {
   const Operator *const op = &problem->op;
   Outcome *const outcome = &trial->outcome;
   int has_interface = false;
@@ -92,6 +96,9 @@ PetscErrorCode trial_conclude(Trial *trial, const Problem *problem, const Histor
   outcome->has_interface = has_interface;
   outcome->is_coarse |= history->coarse_fields != 0;
   outcome->is_blind = formula_check_told(problem->formula_check) || !isnan(history->collapse_time);
+  outcome->work +=
+      (double)(newton_steps + 1) * ROSENBROCK.cost(&problem->stepper, 0) * work_of_stage(op);
+  if (problem->settings->steady.solves) memset(trial->total, 0, sizeof trial->total);
   outcome->time_error = time_error(trial, &problem->stepper);
   for (int axis = 0; axis < op->mesh->dimension; axis++)
     PetscCall(measure_detail(&problem->stepper, axis, &outcome->detail[axis]));

@@ -25,6 +25,6 @@ typedef struct Trial {
 } Trial;
 
 void trial_note_step(Trial *trial, const Stepper *stepper);
-/* Collective, for a run that has finished. */
+/* Collective, for a run that has finished. A steady state has no error in time. */
 PetscErrorCode trial_conclude(Trial *trial, const Problem *problem, const History *history,
-                              double *estimate);
+                              int64_t newton_steps, double *estimate);

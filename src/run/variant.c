@@ -51,6 +51,23 @@ static PetscErrorCode variant_destroy(Problem *original, Variant *variant) {
   return PETSC_SUCCESS;
 }
 
+/* A mesh that -adapt has moved is that of every variant. */
+static PetscErrorCode create_problem(const Problem *original, Settings *settings,
+                                     Problem *problem) {
+  for (int a = 0; original->has_own_faces && a < MAX_AXES; a++) {
+    const AxisSettings *const axis = &settings->mesh.axis[a], *const own =
+                                                                  &original->settings->mesh.axis[a];
+    REQUIRE_INPUT(axis->lower == own->lower && axis->upper == own->upper,
+                  "a mesh that -adapt has moved cannot follow a -domain that changes. Start from "
+                  "the checkpoint with -initial_file.");
+  }
+  Faces faces = original->has_own_faces ? faces_of(&original->mesh) : (Faces){0};
+  const PetscErrorCode code =
+      problem_create_on(original->mesh.comm, settings, &faces, true, problem);
+  faces_destroy(&faces);
+  return code;
+}
+
 static PetscErrorCode build(const Problem *original, double value, Variant *variant) {
   Settings *const settings = &variant->settings;
   Message why;
@@ -59,7 +76,7 @@ static PetscErrorCode build(const Problem *original, double value, Variant *vari
   settings->scales_from = &original->settings->model;
   settings->time.stepping = STEPPING_IMPLICIT;
   if (settings->limiter == LIMITER_EVERYWHERE) settings->limiter = LIMITER_NODES;
-  PetscCall(problem_create(original->mesh.comm, settings, NULL, &variant->problem));
+  PetscCall(create_problem(original, settings, &variant->problem));
   return convolution_set_up(&variant->problem.convolution);
 }
 
