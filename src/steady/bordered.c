@@ -22,6 +22,7 @@ PetscErrorCode bordered_destroy(Bordered *bordered) {
     PetscCall(VecDestroy(&bordered->pins[axis]));
     PetscCall(VecDestroy(&bordered->responses[axis]));
   }
+  for (int l = 0; l < MAX_SPECIES; l++) PetscCall(VecDestroy(&bordered->gains[l]));
   return VecDestroy(&bordered->point);
 }
 
@@ -35,16 +36,43 @@ static PetscErrorCode create_resolvent(System *system) {
   return KSPSetFromOptions(solver);
 }
 
+static PetscErrorCode apply_resolvent(Bordered *bordered, Vec b) {
+  const System *const system = bordered->system;
+  bool has_converged;
+  PetscCall(unknowns_to_state(&system->unknowns, b, system->work));
+  PetscCall(resolvent_solve(system->resolvent, system->work, &has_converged));
+  bordered->has_converged &= has_converged;
+  return unknowns_from_state(&system->unknowns, system->work, b);
+}
+
+/* The preconditioner knows of a plain law, but not of one that holds through a nonlocal term, as
+ * when what leaves through a wall is put back. GMRES then ends with any amount of the null vector,
+ * and only that vector can take it out again. */
+static PetscErrorCode find_gains(Bordered *bordered) {
+  const System *const system = bordered->system;
+  bordered->gained.size = system->laws.are_plain ? 0 : system->laws.count;
+  for (int l = 0; l < bordered->gained.size; l++) {
+    double sums[SMALL_SIZE];
+    if (!bordered->gains[l]) PetscCall(VecDuplicate(bordered->point, &bordered->gains[l]));
+    PetscCall(laws_direction(system, bordered->point, l, bordered->gains[l]));
+    PetscCall(apply_resolvent(bordered, bordered->gains[l]));
+    PetscCall(laws_measure(system, bordered->gains[l], sums));
+    for (int m = 0; m < bordered->gained.size; m++) bordered->gained.entry[m][l] = sums[m];
+  }
+  return PETSC_SUCCESS;
+}
+
 /* The resolvent multiplies a mass by 1 / shift, so the rounding of it is removed on both sides. */
 static PetscErrorCode resolve(Bordered *bordered, Vec b) {
   const System *const system = bordered->system;
-  bool has_converged;
+  double sums[SMALL_SIZE];
   PetscCall(laws_remove(system, bordered->point, b));
-  PetscCall(unknowns_to_state(&system->unknowns, b, system->work));
-  PetscCall(resolvent_solve(system->resolvent, system->work, &has_converged));
-  PetscCall(unknowns_from_state(&system->unknowns, system->work, b));
-  bordered->has_converged &= has_converged;
-  return laws_remove(system, bordered->point, b);
+  PetscCall(apply_resolvent(bordered, b));
+  if (!bordered->gained.size) return laws_remove(system, bordered->point, b);
+  PetscCall(laws_measure(system, b, sums));
+  small_solve(bordered->gained, sums);
+  for (int l = 0; l < bordered->gained.size; l++) PetscCall(VecAXPY(b, -sums[l], bordered->gains[l]));
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode bordered_set(Bordered *bordered, System *system, Vec u, Linearisation how) {
@@ -57,6 +85,7 @@ PetscErrorCode bordered_set(Bordered *bordered, System *system, Vec u, Linearisa
   PetscCall(resolvent_set(system->resolvent, system->equation.time, system->state,
                           system->potential, system->units, how.shift));
   PetscCall(resolvent_set_tolerance(system->resolvent, how.tolerance));
+  PetscCall(find_gains(bordered));
   bordered->overlaps.size = bordered->pin_count;
   for (int j = 0; j < bordered->pin_count; j++) {
     PetscCall(VecCopy(bordered->pins[j], bordered->responses[j]));

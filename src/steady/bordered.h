@@ -14,6 +14,9 @@ typedef struct {
   int pin_count;
   Vec pins[MAX_AXES], responses[MAX_AXES]; /* t_i, and the resolvent applied to them */
   SmallMatrix overlaps;                    /* of the pins with the responses */
+  /* Unless the laws are plain: the resolvent applied to their directions, and the sums of those. */
+  Vec gains[MAX_SPECIES];
+  SmallMatrix gained;
   bool has_converged;                      /* every solve since bordered_set */
 } Bordered;
 

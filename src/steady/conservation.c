@@ -86,7 +86,7 @@ PetscErrorCode laws_find(System *system) {
   Balance balances[MAX_SPECIES] = {0};
   const Balance *changing[MAX_SPECIES];
   int count = 0;
-  bool is_plain = true;
+  bool is_plain = laws->are_plain = true;
   for (int a = 0; a < model_components(model); a++)
     is_plain &=
         a < model->count ? model_conserves_mass(model, a) : model_field(model, a)->time_scale == 0;
@@ -98,6 +98,7 @@ PetscErrorCode laws_find(System *system) {
     balance->weight[a] = 1;
     for (int n = 0; n < count && !is_conserved; n++) eliminate(balance, changing[n]);
     const double rest = sqrt(product(balance, balance));
+    laws->are_plain &= is_conserved || !(rest < BALANCED_SHARE * balance->turnover);
     if (is_conserved || rest < BALANCED_SHARE * balance->turnover)
       memcpy(laws->weight[laws->count++], balance->weight, sizeof balance->weight);
     else if (rest > 0)
@@ -163,6 +164,25 @@ static PetscErrorCode impose(const System *system, Vec u, const double masses[],
   for (PetscInt n = 0; n < system->unknowns.count; n++)
     values[n] += shares[system_variable(system, n)] * system->yielding[n];
   return VecRestoreArray(v, &values);
+}
+
+PetscErrorCode laws_measure(const System *system, Vec v, double sums[]) {
+  double masses[MAX_SPECIES] = {0};
+  PetscCall(system_integrals(system, v, false, masses));
+  for (int l = 0; l < system->laws.count; l++) {
+    sums[l] = 0;
+    for (int a = 0; a < MAX_SPECIES; a++) sums[l] += system->laws.weight[l][a] * masses[a];
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode laws_direction(const System *system, Vec u, int law, Vec direction) {
+  double *values;
+  PetscCall(VecGetArrayWrite(direction, &values));
+  PetscCall(find_yielding(system, u, values));
+  for (PetscInt n = 0; n < system->unknowns.count; n++)
+    values[n] *= system->laws.weight[law][system_variable(system, n)];
+  return VecRestoreArrayWrite(direction, &values);
 }
 
 PetscErrorCode laws_restore(const System *system, Vec u) {

@@ -7,6 +7,10 @@
 
 /* Fills in system->laws. */
 PetscErrorCode laws_find(System *system);
+/* The conserved sums of v. */
+PetscErrorCode laws_measure(const System *system, Vec v, double sums[]);
+/* The change of u along which the sum of one law is changed. */
+PetscErrorCode laws_direction(const System *system, Vec u, int law, Vec direction);
 /* Gives u the conserved masses of the equation. */
 PetscErrorCode laws_restore(const System *system, Vec u);
 /* Takes the conserved masses out of v, which is a change of the state u. */

@@ -11,7 +11,7 @@ static const double LEAST_SIZE = 0.2;
 static const double STATE_WEIGHT = 0.5;
 
 /* Only the signs of the rates matter for a count. */
-static const double COUNT_TOLERANCE = 1e-6;
+static const double COUNT_TOLERANCE = 1e-7;
 
 static PetscErrorCode release(const Curve *curve, Member *member) {
   if (!member->system) return PETSC_SUCCESS;

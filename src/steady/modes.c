@@ -8,7 +8,7 @@
  * sawtooth has more than the third at every degree. */
 static const double RESOLVED_SHARE = 0.005, RESOLVED_SHARE_OF_LINES = 0.03, SPURIOUS_SHARE = 0.2;
 
-static const double RATE_TOLERANCE = 1e-9;
+static const double RATE_TOLERANCE = 1e-8;
 
 /* A mode is a translation if this share of its square lies along one. */
 static const double TRANSLATION_SHARE = 0.7;

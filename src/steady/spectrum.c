@@ -13,14 +13,14 @@ enum { SURVEY_STEPS = 16, SPANNED_RATES = 4, MOST_SURVEYS = 30 };
 static const double SETTLED = 0.4;
 /* The shift stays this factor above the fastest growth. */
 static const double HEADROOM = 2;
-/* After a small change of the state, real rates are surveyed from this factor above its shift. */
-static const double ABOVE_HINT = 2;
+/* The shift falls by no more than this from one state to the next, however small a rate gets. */
+static const double LASTING = 0.9;
 /* In units of the least shift of Newton's method: below it the solves lose the faster rates. */
 static const double LEAST_SHIFT = 1e3;
 /* An oscillation that a survey has converged to this residual is looked at more closely. */
 static const double OUTLIER_ERROR = 1e-2;
 /* The linear solves are this much more accurate than the eigenvalues. */
-static const double SOLVER_MARGIN = 1e-3;
+static const double SOLVER_MARGIN = 1e-2;
 /* Relative to the shift: a smaller real part is noise, and rates closer than the second are one. */
 static const double NOISE = 1e-8, SAME_RATE = 1e-6;
 /* Where rates may be complex, the nearest are not the rightmost, so every search takes this many
@@ -144,23 +144,46 @@ static double threshold(const Search *search) {
   return search->request->counts_growth ? fmin(equal, NOISE * shift) : equal;
 }
 
+/* Where the rates are real, a survey can tell that none above `known` is left. It also sees a fast
+ * growth far beyond the shift, which is then the `target`. */
+static PetscErrorCode look_for_more(Search *search, double known, bool *is_complete,
+                                    RitzValue *target) {
+  ShiftInvert *const t = search->t;
+  RitzValue values[SURVEY_STEPS];
+  int count;
+  *is_complete = false;
+  if (t->dimension - t->basis_size - MAX_AXES < SURVEY_STEPS) return PETSC_SUCCESS;
+  PetscCall(shift_invert_draw(t, search->start));
+  PetscCall(krylov_survey(t->matrix, search->start, SURVEY_STEPS, values, &count));
+  for (int n = count - 1; n >= 0; n--)
+    if (values[n].real < 0 && values[n].error < OUTLIER_ERROR) *target = values[n];
+  const RitzValue bound = {values[0].real * (1 + values[0].error), 0, 0};
+  *is_complete = count > 0 && target->real == 0 && values[0].error < OUTLIER_ERROR &&
+                 rate_of(t->how.shift, bound).real <= known;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode search_near_shift(Search *search) {
   Spectrum *const spectrum = search->spectrum;
   const ShiftInvert *const t = search->t;
   for (int round = 0; round < MOST_SEARCHES && count_wanted(search) <= 2 * MOST_RATES; round++) {
-    const double known = threshold(search);
+    const double known = threshold(search), shift = t->how.shift;
     const int missing = count_wanted(search) - spectrum->count;
     const int wanted = max_int(missing, 1 + count_growing(spectrum) / 2);
+    RitzValue target = {0};
     double rightmost;
-    PetscCall(extend(search, wanted + (search->is_real ? 0 : COMPLEX_MARGIN), NULL, &rightmost));
+    if (search->is_real && missing <= 0)
+      PetscCall(look_for_more(search, known, &spectrum->is_complete, &target));
+    if (spectrum->is_complete) break;
+    PetscCall(extend(search, wanted + (search->is_real ? 0 : COMPLEX_MARGIN),
+                     target.real < 0 ? &target : NULL, &rightmost));
     const bool is_exhausted = t->dimension - t->bordered.pin_count - t->basis_size < 2;
     spectrum->is_complete = rightmost <= known || is_exhausted;
     if (spectrum->is_complete) break;
     if (!isnan(rightmost)) continue;
     /* The fast growth that held the shift up is projected out by now. */
-    const double shift = t->how.shift;
     PetscCall(lower_shift(search, shift));
-    if (!(t->how.shift < shift)) break;
+    if (t->how.shift == shift) break;
   }
   return PETSC_SUCCESS;
 }
@@ -232,8 +255,9 @@ PetscErrorCode spectrum_find(System *system, Vec u, const SpectrumRequest *reque
                    .is_real = request->is_steady && equation_is_gradient_flow(&system->equation)};
   PetscCall(shift_invert_create(system, u, how, &spectrum->t));
   PetscCall(VecDuplicate(u, &search.start));
-  const bool has_hint = search.is_real && request->shift > 0;
-  PetscCall(lower_shift(&search, has_hint ? ABOVE_HINT * request->shift : system->stiffness));
+  PetscCall(search.is_real && request->shift > 0
+                ? shift_invert_set_shift(&spectrum->t, request->shift)
+                : lower_shift(&search, system->stiffness));
   PetscCall(search_near_shift(&search));
   bool has_converged = spectrum->t.bordered.has_converged;
   if (has_converged) PetscCall(search_outliers(&search));
@@ -244,7 +268,7 @@ PetscErrorCode spectrum_find(System *system, Vec u, const SpectrumRequest *reque
   }
   spectrum->growing = count_growing(spectrum);
   spectrum->next_shift =
-      fmax(shift_for(system, spectrum->rates, spectrum->count), SETTLED * spectrum->t.how.shift);
+      fmax(shift_for(system, spectrum->rates, spectrum->count), LASTING * spectrum->t.how.shift);
   return VecDestroy(&search.start);
 }
 

@@ -154,7 +154,10 @@ static PetscErrorCode impose_cells(System *system, bool *has_changed) {
   return operator_set_rough_cells(op, system->work);
 }
 
+/* A trial state whose algebraic entries have no solution is only a step to reject. */
 static PetscErrorCode find_rate(const System *system) {
+  Extension *const extension = system->equation.op->extension;
+  if (extension) extension->trouble.text[0] = 0;
   return operator_rate(system->equation.op, system->equation.time, system->state, system->potential,
                        system->work);
 }

@@ -9,6 +9,7 @@
 typedef struct {
   int count;
   double weight[MAX_SPECIES][MAX_SPECIES];
+  bool are_plain; /* each is the mass of a species without a source or an open wall */
 } Laws;
 
 /* What all equations of a family share. */
