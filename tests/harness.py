@@ -71,7 +71,7 @@ class Batch:
     def __init__(self, folder):
         self.folder, self.count, self.process = folder, 0, None
 
-    def run(self, options):
+    def run(self, options, status="finished"):
         """Only the last two runs keep their files."""
         if not self.process or self.process.poll() is not None:
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -83,7 +83,7 @@ class Batch:
         answer = next((line for line in self.process.stdout if line.startswith("done ")), "crash")
         assert answer.startswith("done 0"), f"{options}\n{answer}"
         run = dgflow.load(output)
-        assert run.summary["status"] == "finished", options
+        assert run.summary["status"] == status, options
         return run
 
     def close(self):

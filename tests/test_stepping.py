@@ -38,9 +38,10 @@ SHORTENED = {
 # Where cells change their flux, they do so at the end of a step, which adds an error that depends
 # on the steps but is one in space. No cell does in these.
 SMOOTH = ["heat_log", "heat_sqrt", "kuramoto", "manufactured_2d"]
+STEADY = {"cluster_crystal", "two_modes"}  # these take no steps in time
 
 
-@pytest.mark.parametrize("name", INPUTS)
+@pytest.mark.parametrize("name", sorted(set(INPUTS) - STEADY))
 def test_the_default_tolerance_is_well_within_its_promise(solver, name):
     options = f"@{name} {SHORTENED.get(name, '')} -stepping auto -snapshots 0"
     default, careful = solver.run(options), solver.run(f"{options} -tolerance 1e-7")

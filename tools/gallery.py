@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import dgflow
+from dgflow.diagram import draw_diagram_with_states, draw_modes
 from dgflow.draw import draw_overview
 from dgflow.moving import blowup_figure
 
@@ -39,7 +40,12 @@ def draw_example(name: str) -> None:
     run = dgflow.solve(ROOT / f"input/{name}.opts", snapshots=max(shown, default=None))
     chosen = [run.snapshot(index) for index in shown]
     figure = Figure(layout="compressed")
-    draw_overview(figure, chosen or run.snapshots(at_most=5))
+    if "bifurcations" in run.summary:
+        draw_diagram_with_states(figure, run)
+    elif "eigenvalues" in run.summary:
+        draw_modes(figure, run.modes, run.final)
+    else:
+        draw_overview(figure, chosen or run.snapshots(at_most=5))
     figure.savefig(ROOT / f"docs/gallery/{name}.png", dpi=70, metadata={"Software": None})
     print(name, run)
 

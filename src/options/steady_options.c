@@ -5,10 +5,11 @@
 
 #include <strings.h>
 
+/* A value that is neither counts as steady here, so that it gets its own message. */
 bool asks_for_steady_state(const OptionList *given) {
   const Option *const solve = options_find(given, "solve");
   return options_find(given, "continue") ||
-         (solve && solve->value && !strcasecmp(solve->value, "steady"));
+         (solve && solve->value && strcasecmp(solve->value, "transient") != 0);
 }
 
 static void require_slepc(const Reader *reader, const Option *option) {

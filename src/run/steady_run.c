@@ -1,7 +1,5 @@
 #include "run/steady_run.h"
 
-#include "base/file.h"
-#include "base/memory.h"
 #include "base/simd.h"
 #include "base/warning.h"
 #include "dg/extension_check.h"
@@ -12,7 +10,7 @@
 #include "terminal/terminal.h"
 
 /* All of Newton's first steps are shown, and then one in so many. */
-enum { SHOWN_STEPS = 20, SHOWN_RATES = 12 };
+enum { SHOWN_STEPS = 20 };
 
 static MPI_Comm comm_of(const SteadyRun *run) {
   return run->variants.original->mesh.comm;
@@ -84,6 +82,28 @@ static void show_step(void *context, int step, double dt, double change, double 
   print_line(comm_of(context), "%9d %10s %10.2e %10.2e", step, length, change, residual);
 }
 
+/* Without diffusion a state may come to rest on single nodes, where no polynomial shows an error.
+ * Its effective volume, the square of its mass over the integral of its square, then lies below
+ * that of a cell. */
+static PetscErrorCode warn_of_point_masses(const Stepper *stepper) {
+  static const double SHARE_OF_WIDTH = 0.7; /* the heaviest node of degree 2 has 2/3 */
+  const Operator *const op = stepper->op;
+  const StepSummary *const latest = &stepper->latest;
+  for (int a = 0; a < op->model->count; a++) {
+    const double *const rho = stepper->state + a * op->mesh->layout.size;
+    const double cell = latest->largest.cell_mass[a] / latest->largest.mean[a];
+    double square = operator_integrate(op, rho, rho);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &square, 1, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+    if (!species_has_tails(op, a) && !op->mesh->radial && mesh_cell_count(op->mesh) > 1 &&
+        pow(latest->sum.mass[a], 2) < pow(SHARE_OF_WIDTH, op->mesh->dimension) * cell * square)
+      issue_warning(op->mesh->comm,
+                    "the steady state of %s is narrower than a cell, so its peak depends on the "
+                    "mesh. It may be a point mass; otherwise use more -cells.",
+                    op->model->species[a].name);
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const double *state,
                                 bool is_result) {
   Recorder *const recorder = run->recorder;
@@ -103,6 +123,7 @@ PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const 
                             &(Occasion){time, 0, time, time, READ_AS_RESULT}));
   PetscCall(
       warn_of_coarse_fields(stepper->op, time, stepper->state, &recorder->history.coarse_fields));
+  PetscCall(warn_of_point_masses(stepper));
   PetscCall(extension_check(stepper->op, time, stepper->state, true, RUN_FAILED));
   return require_valid_densities(stepper);
 }
@@ -193,75 +214,11 @@ PetscErrorCode steady_run_solve(SteadyRun *run, Ending *ending) {
   return code;
 }
 
-static void report_modes(const SteadyRun *run, const Modes *modes) {
-  const int wanted = run->settings->steady.eigenvalues;
-  print_line(comm_of(run), "\n%9s %17s %17s", "mode", "growth rate", "frequency");
-  for (int n = 0; n < min_int(modes->count, SHOWN_RATES); n++)
-    print_line(comm_of(run), "%9d %17.9g %17.9g", n, modes->rates[n].real,
-               modes->rates[n].imaginary);
-  if (!modes->is_complete)
-    issue_warning(comm_of(run),
-                  "the search for eigenvalues did not converge, so the list of %d may have gaps. "
-                  "Rates that lie very close together cause this; try another -eigenvalues.",
-                  modes->count);
-  else if (modes->is_cut)
-    issue_warning(comm_of(run),
-                  "the mesh resolves only %d of the %d modes that -eigenvalues asks for, and the "
-                  "rest are left out. Use more -cells or a higher -degree.",
-                  modes->count, wanted);
-  else if (modes->spurious)
-    issue_warning(
-        comm_of(run),
-        "the mesh has slow modes of its own, which jump from cell to cell, and %d had to "
-        "be left out of the eigenvalues. To be sure that none is missing, use more -cells.",
-        modes->spurious);
-  else if (modes->count < wanted)
-    issue_warning(comm_of(run), "the state has only %d modes on this mesh. Use more -cells.",
-                  modes->count);
-}
-
-static PetscErrorCode write_modes(const SteadyRun *run, const Modes *modes) {
-  Problem *const problem = run->recorder->problem;
-  Stepper *const stepper = &problem->stepper;
-  PetscCall(stepper_start(stepper));
-  diagnostics_xi(&problem->diagnostics, stepper->progress.time, stepper->state,
-                 stepper->potential.now, stepper->next);
-  const Snapshot snapshot = {&problem->mesh, problem->settings, stepper->progress.time,
-                             stepper->state, stepper->next};
-  char *const path = path_join(run->settings->run.folder, MODES_FILE);
-  const PetscErrorCode code = modes_write(&snapshot, modes, path);
-  free(path);
-  return code;
-}
-
-static PetscErrorCode find_modes(SteadyRun *run, bool is_steady) {
-  const Equation equation = run->continuation ? run->continuation->curve.here.system->equation
-                                              : variants_base(&run->variants);
-  System system;
-  Modes modes;
-  Vec u;
-  PetscCall(system_create(&equation, &run->setting, &system));
-  PetscCall(VecDuplicate(system.volumes, &u));
-  PetscCall(unknowns_from_state(&system.unknowns, run->recorder->problem->stepper.state, u));
-  const unsigned saved = simd_flush_subnormals();
-  PetscErrorCode code =
-      modes_create(&system, u, is_steady, run->settings->steady.eigenvalues, &modes);
-  simd_restore_subnormals(saved);
-  PetscCall(code);
-  PetscCall(VecDestroy(&u));
-  PetscCall(system_destroy(&system));
-  report_modes(run, &modes);
-  summary_add_eigenvalues(&run->members, &modes);
-  if (modes.count) code = write_modes(run, &modes);
-  modes_destroy(&modes);
-  return code;
-}
-
 PetscErrorCode steady_run_conclude(SteadyRun *run, Ending ending) {
   if (!run->settings) return PETSC_SUCCESS;
   if (run->has_solved) summary_add_newton(&run->members, run->residual, run->newton_steps);
   if (run->continuation) summary_add_bifurcations(&run->members, run->continuation);
   if (!run->settings->steady.eigenvalues || (ending != ENDING_FINISHED && ending != ENDING_STEADY))
     return PETSC_SUCCESS;
-  return find_modes(run, ending == ENDING_STEADY);
+  return steady_run_find_modes(run, ending == ENDING_STEADY);
 }

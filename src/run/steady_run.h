@@ -37,10 +37,11 @@ PetscErrorCode steady_run_solve(SteadyRun *run, Ending *ending);
  * spoils the stepper for a checkpoint. */
 PetscErrorCode steady_run_conclude(SteadyRun *run, Ending ending);
 
-/* Shared by steady_run.c and continued_run.c. */
+/* Shared by steady_run.c, continued_run.c and modes_run.c. */
 bool steady_run_wants_stop(void *run);
 /* Makes this the run's latest state, and measures it. With `is_result` its mesh is judged. */
 PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const double *state,
                                 bool is_result);
+PetscErrorCode steady_run_find_modes(SteadyRun *run, bool is_steady);
 PetscErrorCode continued_run_prepare(SteadyRun *run, const char *checkpoint);
 PetscErrorCode continued_run_follow(SteadyRun *run, Vec start, Ending *ending);

@@ -71,7 +71,8 @@ static PetscErrorCode resolve(Bordered *bordered, Vec b) {
   if (!bordered->gained.size) return laws_remove(system, bordered->point, b);
   PetscCall(laws_measure(system, b, sums));
   small_solve(bordered->gained, sums);
-  for (int l = 0; l < bordered->gained.size; l++) PetscCall(VecAXPY(b, -sums[l], bordered->gains[l]));
+  for (int l = 0; l < bordered->gained.size; l++)
+    PetscCall(VecAXPY(b, -sums[l], bordered->gains[l]));
   return PETSC_SUCCESS;
 }
 

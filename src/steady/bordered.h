@@ -17,7 +17,7 @@ typedef struct {
   /* Unless the laws are plain: the resolvent applied to their directions, and the sums of those. */
   Vec gains[MAX_SPECIES];
   SmallMatrix gained;
-  bool has_converged;                      /* every solve since bordered_set */
+  bool has_converged; /* every solve since bordered_set */
 } Bordered;
 
 /* It serves every system of the family of this one. */

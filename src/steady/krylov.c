@@ -5,8 +5,7 @@
 #ifdef DGFLOW_HAS_SLEPC
 #include <slepceps.h>
 
-/* The Krylov space holds twice the wanted vectors and this many more. */
-enum { SPARE_VECTORS = 12, MOST_RESTARTS = 50 };
+enum { MOST_RESTARTS = 50 };
 
 bool krylov_is_available(void) {
   return true;
@@ -68,7 +67,7 @@ static PetscErrorCode compare_distances(double first_real, double first_imaginar
 PetscErrorCode krylov_solve(Mat matrix, Vec start, const KrylovRequest *request, RitzValue values[],
                             Vec basis[], int *count) {
   const int size =
-      min_int(2 * request->wanted + SPARE_VECTORS, min_int(request->dimension, request->room - 1));
+      min_int(2 * request->wanted + request->spare, min_int(request->dimension, request->room - 1));
   EPS solver;
   PetscCall(create_solver(matrix, start, &solver));
   if (request->target) {

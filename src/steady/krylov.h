@@ -22,6 +22,7 @@ PetscErrorCode krylov_survey(Mat matrix, Vec start, int size, RitzValue values[]
 
 typedef struct {
   int wanted;    /* eigenvalues */
+  int spare;     /* vectors of the Krylov space beyond twice as many */
   int room;      /* for values and vectors, which may be more than are wanted */
   int dimension; /* the most vectors that the Krylov space may have */
   double tolerance;

@@ -1,7 +1,7 @@
 /* Finds the special points between two neighbouring points of a curve. */
 #pragma once
 #include "steady/curve.h"
-#include "steady/modes.h"
+#include "steady/mode_error.h"
 
 typedef enum { SPECIAL_FOLD, SPECIAL_BRANCH, SPECIAL_HOPF } SpecialKind;
 

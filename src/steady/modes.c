@@ -3,11 +3,6 @@
 #include "base/memory.h"
 #include "steady/translation.h"
 
-/* Shares of a mode's square that lie in its jumps, counted with the volumes of the face nodes. A
- * wave whose rate is right to a per cent has less than the first, or at degree 1 the second. A
- * sawtooth has more than the third at every degree. */
-static const double RESOLVED_SHARE = 0.005, RESOLVED_SHARE_OF_LINES = 0.03, SPURIOUS_SHARE = 0.2;
-
 static const double RATE_TOLERANCE = 1e-8;
 
 /* A mode is a translation if this share of its square lies along one. */
@@ -15,72 +10,6 @@ static const double TRANSLATION_SHARE = 0.7;
 
 /* The search is repeated with this many times the rates if some of them were the mesh's. */
 enum { WIDENING = 3 };
-
-/* Adds the squared half jumps at both ends of each line of a cell's nodes along the axis. `weights`
- * holds the inverse scales of the nodes. */
-static double squared_jumps(const Operator *op, int a, size_t cell, int axis, const double *mode,
-                            const double *weights) {
-  const Layout *const layout = &op->mesh->layout;
-  const size_t step = layout_cell_stride(layout, axis);
-  const size_t across = (size_t)op->mesh->degree * layout_node_stride(layout, axis) * layout->lanes;
-  const double *const joined =
-      operator_plan(op, a)->joined[a < op->model->count ? a : a - op->model->count][axis];
-  double sum = 0;
-  for (int side = 0; side < 2; side++) {
-    const size_t below = side ? cell : cell - step;
-    if (joined[below] == 0) continue;
-    for (int line = 0; line < layout->cell_nodes / layout->nodes[axis]; line++) {
-      const size_t first =
-          a * layout->size + (size_t)layout_line_start(layout, axis, line) * layout->lanes;
-      const size_t minus = first + layout_cell_start(layout, below) + across,
-                   plus = first + layout_cell_start(layout, below + step);
-      sum += pow(weights[side ? minus : plus] * (mode[plus] - mode[minus]) / 2, 2);
-    }
-  }
-  return sum;
-}
-
-/* Adds the squares of the jumps of one part of a mode, and of the part itself, on this rank. */
-static PetscErrorCode add_squares(const ShiftInvert *t, Vec part, const double *weights,
-                                  double sums[2]) {
-  const System *const system = t->system;
-  const Operator *const op = system->equation.op;
-  double *const mode = system->work;
-  PetscCall(unknowns_to_state(&system->unknowns, part, mode));
-  PetscCall(halo_exchange(&op->halo, mode));
-  for (int a = 0; a < model_components(op->model); a++)
-    for (int n = 0; n < op->graph.owned_count; n++)
-      for (int axis = 0; axis < op->mesh->dimension; axis++)
-        sums[0] += squared_jumps(op, a, op->graph.owned[n], axis, mode, weights);
-  for (PetscInt n = 0; n < system->unknowns.count; n++) {
-    const size_t place = system->unknowns.place[n];
-    sums[1] += pow(weights[place] * mode[place], 2);
-  }
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode mode_judge(const Spectrum *spectrum, int index, ModeQuality *quality) {
-  const ShiftInvert *const t = &spectrum->t;
-  const System *const system = t->system;
-  double *const weights = operator_create_state(system->equation.op), sums[2] = {0, 0};
-  Vec parts[2];
-  for (int n = 0; n < 2; n++) PetscCall(VecDuplicate(t->point, &parts[n]));
-  PetscCall(spectrum_mode(spectrum, index, parts[0], parts[1]));
-  PetscCall(unknowns_to_state(&system->unknowns, t->inverse, weights));
-  for (int n = 0; n < 2; n++) {
-    PetscCall(add_squares(t, parts[n], weights, sums));
-    PetscCall(VecDestroy(&parts[n]));
-  }
-  free(weights);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, system->comm));
-  const double share = sums[0] / sums[1];
-  const double resolved =
-      system->equation.op->mesh->degree > 1 ? RESOLVED_SHARE : RESOLVED_SHARE_OF_LINES;
-  *quality = share < resolved         ? MODE_RESOLVED
-             : share < SPURIOUS_SHARE ? MODE_COARSE
-                                      : MODE_SPURIOUS;
-  return PETSC_SUCCESS;
-}
 
 /* Divides a complex mode by its entry of largest size. */
 static PetscErrorCode normalise(const System *system, double *real, double *imaginary) {
@@ -175,6 +104,17 @@ static PetscErrorCode free_translations(ShiftInvert *t, Modes *modes) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode count_accurate(const ShiftInvert *t, Modes *modes) {
+  static const double NOTABLE_ERROR = 0.01;
+  for (double error = 0; modes->accurate < modes->count; modes->accurate++) {
+    const int n = modes->accurate;
+    if (modes->rates[n].real != 0)
+      PetscCall(mode_rough_error(t, modes->real[n], modes->imaginary[n], &error));
+    if (error > NOTABLE_ERROR) break;
+  }
+  return PETSC_SUCCESS;
+}
+
 /* Only the first request->count rates of a spectrum are sure to have no gap. */
 static PetscErrorCode collect(System *system, Vec u, SpectrumRequest *request, int count,
                               Modes *modes) {
@@ -191,6 +131,7 @@ static PetscErrorCode collect(System *system, Vec u, SpectrumRequest *request, i
     modes->spurious += quality == MODE_SPURIOUS;
   }
   if (request->is_steady) PetscCall(free_translations(&spectrum.t, modes));
+  PetscCall(count_accurate(&spectrum.t, modes));
   modes->is_complete = spectrum.is_complete;
   request->shift = spectrum.t.how.shift;
   return spectrum_destroy(&spectrum);

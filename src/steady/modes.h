@@ -1,16 +1,6 @@
-/* Tells the modes of the equation from those of the mesh, and collects the former. */
+/* The leading modes of a state that its mesh resolves. */
 #pragma once
-#include "steady/spectrum.h"
-
-typedef enum {
-  MODE_RESOLVED,
-  MODE_COARSE,   /* it belongs to the equation, but its rate is off by a per cent or more */
-  MODE_SPURIOUS, /* it belongs to the mesh */
-} ModeQuality;
-
-/* Collective. A mode of the equation is continuous wherever the density is, so its jumps between
- * cells measure its error. A spurious mode consists of such jumps. */
-PetscErrorCode mode_judge(const Spectrum *spectrum, int index, ModeQuality *quality);
+#include "steady/mode_error.h"
 
 typedef struct {
   int count;
@@ -18,6 +8,7 @@ typedef struct {
   double **real, **imaginary; /* states; the entry of largest size is 1 */
   bool is_cut;                /* the list ends early, where the mesh no longer resolves the modes */
   int spurious;               /* the modes that were passed over */
+  int accurate;               /* the modes before the first whose rate may be off by a per cent */
   bool is_complete;           /* see Spectrum */
 } Modes;
 

@@ -17,15 +17,21 @@ static const double HEADROOM = 2;
 static const double LASTING = 0.9;
 /* In units of the least shift of Newton's method: below it the solves lose the faster rates. */
 static const double LEAST_SHIFT = 1e3;
-/* An oscillation that a survey has converged to this residual is looked at more closely. */
-static const double OUTLIER_ERROR = 1e-2;
+/* Frequencies within this share of each other are searched together. So that a survey passes close
+ * to each, the shift falls by at most the second factor where there may be any. */
+static const double SAME_FREQUENCY = 0.3, LONGEST_FALL = 12;
+/* A value of a survey is trusted below this residual. */
+static const double SURVEY_ERROR = 1e-2;
 /* The linear solves are this much more accurate than the eigenvalues. */
 static const double SOLVER_MARGIN = 1e-2;
 /* Relative to the shift: a smaller real part is noise, and rates closer than the second are one. */
 static const double NOISE = 1e-8, SAME_RATE = 1e-6;
 /* Where rates may be complex, the nearest are not the rightmost, so every search takes this many
  * more. */
-enum { COMPLEX_MARGIN = 8, MOST_SEARCHES = 40, MOST_OUTLIERS = 8 };
+enum { COMPLEX_MARGIN = 8, MOST_SEARCHES = 40, MOST_OSCILLATIONS = 8 };
+
+/* A later search starts within a cluster of rates, and gets twice as many. */
+enum { SPARE_VECTORS = 12 };
 
 typedef struct {
   Spectrum *spectrum;
@@ -33,8 +39,8 @@ typedef struct {
   const SpectrumRequest *request;
   bool is_real;
   Vec start;
-  int outlier_count;
-  Rate outliers[MOST_OUTLIERS];
+  int oscillation_count;
+  Rate oscillations[MOST_OSCILLATIONS];
 } Search;
 
 static Rate rate_of(double shift, RitzValue value) {
@@ -58,17 +64,20 @@ static double shift_for(const System *system, const Rate rates[], int count) {
   return shift;
 }
 
-/* A fast oscillation can lie far from the shift and yet to the right of the rates near it. It shows
- * while the shift passes its frequency, as a value that converges on its own. */
-static void note_outlier(Search *search, Rate rate, double leftmost) {
-  if (search->is_real || !(rate.imaginary > 0 && rate.real > leftmost)) return;
-  for (int n = 0; n < search->outlier_count; n++) {
-    const Rate *const known = &search->outliers[n];
-    if (hypot(known->real - rate.real, known->imaginary - rate.imaginary) <
-        OUTLIER_ERROR * rate.imaginary)
-      return;
-  }
-  if (search->outlier_count < MOST_OUTLIERS) search->outliers[search->outlier_count++] = rate;
+/* A fast oscillation can lie far from the last shift and yet to the right of the rates near it. It
+ * shows while the shift passes its frequency. This notes how far right each may lie. */
+static void note_oscillation(Search *search, double shift, RitzValue value) {
+  const Rate rate = rate_of(shift, value);
+  const double doubt = value.error * hypot(shift - rate.real, rate.imaginary);
+  if (search->is_real || !(doubt < SAME_FREQUENCY * rate.imaginary)) return;
+  int n = 0;
+  while (n < search->oscillation_count &&
+         fabs(search->oscillations[n].imaginary - rate.imaginary) > SAME_FREQUENCY * rate.imaginary)
+    n++;
+  if (n == MOST_OSCILLATIONS) return;
+  if (n == search->oscillation_count || rate.real + doubt > search->oscillations[n].real)
+    search->oscillations[n] = (Rate){rate.real + doubt, rate.imaginary};
+  search->oscillation_count = max_int(search->oscillation_count, n + 1);
 }
 
 /* Brings the shift from this value down to the rates that have not been found yet. */
@@ -83,11 +92,12 @@ static PetscErrorCode lower_shift(Search *search, double shift) {
     PetscCall(shift_invert_draw(t, search->start));
     PetscCall(krylov_survey(t->matrix, search->start, steps, values, &count));
     for (int n = 0; n < count; n++) {
-      if (n >= SPANNED_RATES && !(values[n].error < OUTLIER_ERROR)) continue;
-      rates[kept++] = rate_of(shift, values[n]);
-      if (n >= SPANNED_RATES) note_outlier(search, rates[kept - 1], rates[SPANNED_RATES - 1].real);
+      note_oscillation(search, shift, values[n]);
+      if (n < SPANNED_RATES || values[n].error < SURVEY_ERROR)
+        rates[kept++] = rate_of(shift, values[n]);
     }
-    const double next = shift_for(t->system, rates, kept);
+    const double next =
+        fmax(shift_for(t->system, rates, kept), search->is_real ? 0 : shift / LONGEST_FALL);
     const bool has_arrived = !(next < SETTLED * shift);
     if (!has_arrived || (next > HEADROOM * shift && next < t->system->stiffness)) shift = next;
     if (has_arrived) break;
@@ -113,9 +123,12 @@ static PetscErrorCode extend(Search *search, int wanted, const RitzValue *target
                              double *rightmost) {
   ShiftInvert *const t = search->t;
   Spectrum *const spectrum = search->spectrum;
-  const KrylovRequest request = {wanted, MOST_BASIS_VECTORS - t->basis_size,
+  const KrylovRequest request = {wanted,
+                                 spectrum->count ? 2 * SPARE_VECTORS : SPARE_VECTORS,
+                                 MOST_BASIS_VECTORS - t->basis_size,
                                  t->dimension - t->bordered.pin_count - t->basis_size,
-                                 search->request->tolerance, target};
+                                 search->request->tolerance,
+                                 target};
   RitzValue values[MOST_BASIS_VECTORS];
   int count;
   *rightmost = NAN;
@@ -156,9 +169,9 @@ static PetscErrorCode look_for_more(Search *search, double known, bool *is_compl
   PetscCall(shift_invert_draw(t, search->start));
   PetscCall(krylov_survey(t->matrix, search->start, SURVEY_STEPS, values, &count));
   for (int n = count - 1; n >= 0; n--)
-    if (values[n].real < 0 && values[n].error < OUTLIER_ERROR) *target = values[n];
+    if (values[n].real < 0 && values[n].error < SURVEY_ERROR) *target = values[n];
   const RitzValue bound = {values[0].real * (1 + values[0].error), 0, 0};
-  *is_complete = count > 0 && target->real == 0 && values[0].error < OUTLIER_ERROR &&
+  *is_complete = count > 0 && target->real == 0 && values[0].error < SURVEY_ERROR &&
                  rate_of(t->how.shift, bound).real <= known;
   return PETSC_SUCCESS;
 }
@@ -188,16 +201,22 @@ static PetscErrorCode search_near_shift(Search *search) {
   return PETSC_SUCCESS;
 }
 
-/* Outliers are searched at a shift of their own size, where they stand apart best. A subspace that
- * is invariant under one resolvent is so under all. */
-static PetscErrorCode search_outliers(Search *search) {
+/* Each oscillation beyond the rates that were found is searched at a shift of its own size, around
+ * a target to its right. A subspace that is invariant under one resolvent is so under all. */
+static PetscErrorCode search_oscillations(Search *search) {
+  const Spectrum *const spectrum = search->spectrum;
   const double shift = search->t->how.shift;
-  for (int n = 0; n < search->outlier_count; n++) {
-    const Rate rate = search->outliers[n];
-    const double size = hypot(rate.real, rate.imaginary), own = HEADROOM * size;
-    const double square = pow(own - rate.real, 2) + pow(rate.imaginary, 2);
-    const RitzValue target = {(own - rate.real) / square, rate.imaginary / square, 0};
-    double rightmost = rate.real + OUTLIER_ERROR * size;
+  double reach = 0;
+  for (int n = 0; n < spectrum->count; n++)
+    reach = fmax(reach, hypot(shift - spectrum->rates[n].real, spectrum->rates[n].imaginary));
+  for (int n = 0; n < search->oscillation_count; n++) {
+    const Rate rate = search->oscillations[n];
+    const double least = threshold(search), frequency = rate.imaginary;
+    if (hypot(shift - least, (1 + SAME_FREQUENCY) * frequency) < reach) continue;
+    const double own = fmax(0, rate.real) + frequency, gap = (1 - SAME_FREQUENCY) * frequency;
+    const double square = gap * gap + frequency * frequency;
+    const RitzValue target = {gap / square, frequency / square, 0};
+    double rightmost = rate.real;
     for (int round = 0; round < MOST_SEARCHES && rightmost > threshold(search); round++) {
       PetscCall(shift_invert_set_shift(search->t, own));
       PetscCall(extend(search, 2, &target, &rightmost));
@@ -260,7 +279,7 @@ PetscErrorCode spectrum_find(System *system, Vec u, const SpectrumRequest *reque
                 : lower_shift(&search, system->stiffness));
   PetscCall(search_near_shift(&search));
   bool has_converged = spectrum->t.bordered.has_converged;
-  if (has_converged) PetscCall(search_outliers(&search));
+  if (has_converged) PetscCall(search_oscillations(&search));
   if (has_converged && spectrum->count) PetscCall(diagonalise(&search));
   if (!has_converged || !spectrum->t.bordered.has_converged) {
     spectrum->count = 0;

@@ -16,6 +16,7 @@ import numpy as np
 
 import adaptivity
 import dgflow
+import steady_states
 import tensor_meshes
 import three_dimensions
 from dgflow.command import new_figure, save_figure
@@ -276,6 +277,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
         peers,
     )  # fmt: skip
 } | {name: partial(part, report=report) for name, part in three_dimensions.PARTS.items()}
+PARTS |= {name: partial(part, report=report) for name, part in steady_states.PARTS.items()}
 PARTS |= {name: partial(part, report=report) for name, part in tensor_meshes.PARTS.items()}
 PARTS |= {name: partial(part, report=report) for name, part in adaptivity.PARTS.items()}
 

@@ -10,6 +10,7 @@ from dgflow.errors import DgflowError, DgflowWarning, InputError
 from dgflow.run import Run, load
 from dgflow.snapshot import Snapshot, read_snapshot
 from dgflow.solver import Interrupted, solve
+from dgflow.steady import Mode
 
 __all__ = [
     "DecayFit",
@@ -17,6 +18,7 @@ __all__ = [
     "DgflowWarning",
     "InputError",
     "Interrupted",
+    "Mode",
     "Run",
     "Snapshot",
     "fit_decay",

@@ -16,6 +16,8 @@ GROUPS = {"params": "param_", "tables": "table_"}
 def flatten(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """params={"a": 1} stands for param_a=1, and None for an option that is not given."""
     options = {key: value for key, value in keywords.items() if key not in GROUPS}
+    if "continue_" in options:  # `continue` is a word of Python
+        options["continue"] = options.pop("continue_")
     for group, prefix in GROUPS.items():
         members = keywords.get(group) or {}
         if not isinstance(members, Mapping):

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
-from dgflow import draw, moving
+from dgflow import diagram, draw, moving
 from dgflow.command import new_figure, run_command, save_figure
 from dgflow.run import Run, load
 from dgflow.snapshot import Snapshot
@@ -85,14 +85,30 @@ def animate(snapshots: Sequence[Snapshot], path: Path) -> None:
     print(f"wrote {path}")
 
 
+def is_at_rest(run: Run) -> bool:
+    """Whether Newton's method has run without any steps in time."""
+    return run.final.options.get("solve") == "steady" and np.ptp(run.history["time"]) == 0
+
+
+def plot_stability(run: Run, quantity: str | None, output: Path) -> None:
+    if (run.folder / "modes.h5").exists():
+        diagram.draw_modes(figure := new_figure(1, 1), run.modes, run.final)
+        save_figure(figure, output / "modes.png")
+    if (run.folder / "branch.csv").exists():
+        diagram.draw_diagram_with_states(figure := new_figure(1, 1), run, quantity)
+        save_figure(figure, output / "diagram.png")
+
+
 def plot(arguments: argparse.Namespace) -> None:
     run = load(arguments.folder)
     output = arguments.output or run.folder
     output.mkdir(parents=True, exist_ok=True)
-    some = run.snapshots(at_most=6) or [run.final]
+    plot_stability(run, arguments.quantity, output)
+    is_continued = (run.folder / "branch.csv").exists()  # then the snapshots are no series in time
+    some = [run.final] if is_continued else run.snapshots(at_most=6) or [run.final]
     if len(some) > 1 and not arguments.no_animation:
         animate(draw.in_plane(run.snapshots(at_most=100)), output / "animation.gif")
-    if (run.folder / "history.csv").exists():
+    if (run.folder / "history.csv").exists() and not is_at_rest(run):
         save_figure(history_figure(run, arguments.fit), output / "history.png")
     for name, figure in moving.figures(run, some).items():
         save_figure(figure, output / name)
@@ -111,5 +127,6 @@ def main() -> None:
     parser.add_argument(
         "--fit", type=float, nargs=2, metavar=("T0", "T1"), help="the times of the decay fit"
     )
+    parser.add_argument("--quantity", help="the column of branch.csv that the diagram shows")
     parser.add_argument("--no-animation", action="store_true")
     run_command(parser, plot)

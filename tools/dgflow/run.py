@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dgflow.errors import DgflowError
 from dgflow.snapshot import Array, Snapshot, read_snapshot, share_mesh
+from dgflow.steady import Branch, Mode, read_branches, read_modes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,6 +50,27 @@ class Run:
         return dict(zip(header.split(","), columns, strict=True))
 
     @cached_property
+    def branches(self) -> list[Branch]:
+        """Of a continuation: for each branch, the columns of branch.csv as arrays."""
+        return read_branches(self.folder / "branch.csv")
+
+    @property
+    def bifurcations(self) -> list[dict[str, Any]]:
+        """The special points of a continuation that has ended."""
+        has_ended = (self.folder / "summary.json").exists()
+        return self.summary.get("bifurcations", []) if has_ended else []
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        return read_modes(self.folder / "modes.h5")
+
+    @property
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        if "eigenvalues" not in self.summary:
+            raise DgflowError(f"{self.folder} holds no eigenvalues. Run with -eigenvalues.")
+        return np.array([complex(*pair) for pair in self.summary["eigenvalues"]], dtype=complex)
+
+    @cached_property
     def snapshot_paths(self) -> list[Path]:
         return sorted(self.folder.glob("snapshot_*.h5"), key=lambda p: (len(p.name), p.name))
 
@@ -63,19 +86,24 @@ class Run:
     @cached_property
     def final(self) -> Snapshot:
         """The latest state that is stored."""
-        paths = [*self.snapshot_paths[-1:], *self.folder.glob("checkpoint.h5")]
+        paths = [*self.folder.glob("checkpoint.h5"), *self.snapshot_paths[-1:]]
         if not paths:
             raise DgflowError(f"{self.folder} holds no state yet. Wait for a snapshot.")
         return max(map(read_snapshot, paths), key=lambda snapshot: snapshot.time)
 
     def plot(self, path: str | Path | None = None) -> "Figure":
-        """Draws the density at some times into a figure of pyplot, and saves it if given a path."""
+        """Draws the density at some times, or the diagram of a continuation, into a figure of
+        pyplot, and saves it if given a path."""
         from matplotlib import pyplot
 
+        from dgflow.diagram import draw_diagram_with_states
         from dgflow.draw import draw_overview
 
         figure = pyplot.figure(layout="compressed")
-        draw_overview(figure, self.snapshots(at_most=6) or [self.final])
+        if (self.folder / "branch.csv").exists():
+            draw_diagram_with_states(figure, self)
+        else:
+            draw_overview(figure, self.snapshots(at_most=6) or [self.final])
         if path:
             figure.savefig(path)
             pyplot.close(figure)

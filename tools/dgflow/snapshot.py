@@ -186,7 +186,7 @@ def read_snapshot(path: str | Path) -> Snapshot:
             options = {key: _plain(value) for key, value in file.attrs.items()}
             if options["format_version"] > FORMAT_VERSION:
                 raise DgflowError(f"{path} is from a later dgflow. Upgrade this package.")
-            arrays = {name: item[()] for name, item in file.items() if name != "restart"}
+            arrays = {n: item[()] for n, item in file.items() if isinstance(item, h5py.Dataset)}
             axes = tuple(
                 Axis(name, options["degree"], arrays.pop(name), arrays.pop(f"weight_{name}"))
                 for name in "xyz"

@@ -20,6 +20,7 @@ class Dgflow(MakefilePackage):
     depends_on("pkgconfig", type="build")
     depends_on("mpi")
     depends_on("petsc@3.18: +mpi +double ~complex")
+    depends_on("slepc@3.18:")
     depends_on("fftw@3.3: +mpi precision=double")
     depends_on("hdf5@1.10.2: +mpi +hl")
 
@@ -29,6 +30,7 @@ class Dgflow(MakefilePackage):
             "BUILD=build/spack",
             f"CC={self.spec['mpi'].mpicc}",
             f"PETSC_DIR={self.spec['petsc'].prefix}",
+            f"SLEPC_DIR={self.spec['slepc'].prefix}",
             f"HDF5_DIR={self.spec['hdf5'].prefix}",
             f"FFTW_DIR={self.spec['fftw'].prefix}",
         ]
