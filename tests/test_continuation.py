@@ -102,8 +102,8 @@ def test_a_branch_that_ends_keeps_what_was_found(solver):
     options = f"-domain 0,1 -cells 4 {LOG} -param_a 1 -source 1-a*rho -initial 1"
     run = solver.run(f"{options} -continue a -continue_to -1", status="failed")
     (branch,) = run.branches
-    assert "branch 0 ends early" in run.summary["message"] and branch["parameter"][-1] < 1e-3
-    assert_close(branch["mass"] * branch["parameter"], np.ones(len(branch["mass"])))
+    assert "grows without bound" in run.summary["message"] and branch["parameter"][-1] < 1e-3
+    assert_close(branch["parameter"], 1 / branch["mass"], 1e-8)
 
 
 @pytest.mark.long

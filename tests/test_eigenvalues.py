@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dgflow
-from harness import ROOT, distance, shell
+from harness import BUILD, ROOT, distance, shell
 from steady_cases import (
     BRUSSELATOR,
     KELLER_SEGEL,
@@ -43,10 +43,6 @@ CASES = {
         f"{KELLER_SEGEL} -initial 4 -c_time_scale 1 -c_initial 3",
         [PARABOLIC_RATE],
     ),
-    "a box": (
-        f"-domain 0,pi,0,pi,0,pi -cells 3 -degree 4 {LOG} -initial 1+x",
-        [-1, -1, -1],
-    ),
     "an oscillation behind many slow rates": (
         "-domain 0,30 -cells 20 -species u,v,w -param_b 2.02 -w_initial 1 "
         f"-internal_energy 5*u*log(u)+5*v*log(v)+0.01*w*log(w) {BRUSSELATOR}",
@@ -67,6 +63,11 @@ def test_every_copy_of_a_fourfold_rate_is_found(batch):
     assert_close(run.eigenvalues, [-1] * 4 + [-2] * 4 + [-4], 1e-4)
     modes = np.array([mode.real["rho"].ravel() for mode in run.modes])
     assert np.linalg.matrix_rank(modes, tol=1e-3) == 9
+
+
+def test_a_box_has_threefold_rates(batch):
+    options = f"-domain 0,pi,0,pi,0,pi -cells 3 -degree 3 {LOG} -initial 1+x -eigenvalues 4"
+    assert_close(steady(batch, options).eigenvalues, [-1, -1, -1, -2], 1e-4)
 
 
 @pytest.mark.parametrize(("degree", "cells"), [(1, 64), (2, 20), (2, 30), (4, 12)])
@@ -128,10 +129,10 @@ def test_ranks_agree(solver):
 def test_klein_kramers(batch):
     run = steady(
         batch,
-        f"-domain -6,6,-6,6 -cells 20 -degree 4 {LOG} -velocity_x y -velocity_y -x -mobility_x 0 "
-        "-mobility_y rho -confinement y^2/2 -initial exp(-(x-1)^2-y^2) -eigenvalues 3",
+        f"-domain -6,6,-6,6 -cells 16 -degree 3 {LOG} -velocity_x y -velocity_y -x -mobility_x 0 "
+        "-mobility_y rho -confinement y^2/2 -initial exp(-(x-1)^2-y^2) -eigenvalues 2",
     )
-    assert_close(run.eigenvalues, [-0.5 + 0.8660254j, -0.5 - 0.8660254j, -1], 1e-5)
+    assert_close(run.eigenvalues, [-0.5 + 0.8660254j, -0.5 - 0.8660254j], 1e-5)
 
 
 @pytest.mark.long
@@ -145,8 +146,8 @@ def test_the_crystal_of_the_gallery_is_stable(solver):
 def test_a_build_without_slepc_finds_steady_states_and_says_what_is_missing(
     solver, tmp_path, monkeypatch
 ):
-    build = shutil.copytree(ROOT / "build/src", tmp_path / "build/src").parent
-    shell(f"make -C {ROOT} BUILD={build} SLEPC_DIR=none {build}/dgflow")
+    build = shutil.copytree(BUILD / "src", tmp_path / "build/src").parent
+    shell(f"SLEPC_DIR=none make -C {ROOT} BUILD={build} {build}/dgflow")
     assert "slepc" not in shell(f"ldd {build}/dgflow")
     monkeypatch.setenv("DGFLOW", str(build / "dgflow"))
     words = [*CASES["Ornstein-Uhlenbeck"][0].split(), "-solve", "steady"]

@@ -184,6 +184,9 @@ PetscErrorCode continued_run_follow(SteadyRun *run, Vec start, Ending *ending) {
   if (start) {
     Diagram diagram = {variants_start(&run->variants), steady->end, steady->switches,
                        .newton_steps = run->newton_steps};
+    const double *const masses = run->recorder->problem->stepper.progress.mass;
+    for (int a = 0; a < run->settings->model.count; a++)
+      run->setting.reference[a] = fmax(run->setting.reference[a], masses[a]);
     memcpy(diagram.reference, run->setting.reference, sizeof diagram.reference);
     PetscCall(begin(run, &diagram));
     code = continuation_start(run->continuation, start);

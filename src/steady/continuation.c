@@ -3,17 +3,16 @@
 #include "base/memory.h"
 #include "base/warning.h"
 #include "steady/arclength.h"
-#include "steady/switching.h"
 
-/* A branch with more points than this is taken to be a closed loop, or to run away. */
+/* A branch with more points than this is taken to be a closed loop. */
 enum { MOST_BRANCH_ROWS = 2000 };
+/* A mass that has grown by this factor is on an asymptote, where the parameter drowns in rounding.
+ */
+static const double RUNAWAY = 1e7;
 
 /* Special points of one kind are one, or mirror images, if their parameters agree to this share of
  * the range and their sizes to the second. */
 static const double SAME_PARAMETER = 1e-5, SAME_SIZE = 1e-3;
-/* The same for the first points of two branches, which differ by the square of their distance from
- * the branch point. */
-static const double SAME_DEPARTURE = 1e-7;
 /* Relative to the parameter or its range. A less certain special point gets a warning. */
 static const double MOST_UNCERTAINTY = 1e-6;
 
@@ -49,8 +48,8 @@ static MPI_Comm comm_of(const Continuation *continuation) {
   return continuation->curve.here.system->comm;
 }
 
-static PetscErrorCode add_row(Continuation *continuation, const Point *point, const char *event,
-                              int *snapshot) {
+PetscErrorCode continuation_add_row(Continuation *continuation, const Point *point,
+                                    const char *event, int *snapshot) {
   Diagram *const diagram = &continuation->diagram;
   PetscCall(curve_visit(&continuation->curve, point));
   const System *const system = continuation->curve.here.system;
@@ -66,19 +65,6 @@ static PetscErrorCode add_row(Continuation *continuation, const Point *point, co
   diagram->branch_rows++;
   return continuation->reporter.on_row(continuation->reporter.context, &row,
                                        snapshot ? snapshot : &(int){0});
-}
-
-/* The L2 norm of the densities, in their sizes at the start. */
-static PetscErrorCode find_size(Curve *curve, const Point *point, double *size) {
-  double squares[MAX_STATE_VARIABLES];
-  PetscCall(curve_visit(curve, point));
-  const Operator *const op = curve->here.system->equation.op;
-  PetscCall(VecPointwiseMult(curve->scratch, point->u, point->u));
-  PetscCall(system_integrals(curve->here.system, curve->scratch, false, squares));
-  *size = 0;
-  for (int a = 0; a < op->model->count; a++)
-    *size = hypot(*size, sqrt(squares[a] * mesh_volume(op->mesh)) / curve->setting->reference[a]);
-  return PETSC_SUCCESS;
 }
 
 static SpecialPoint *find_known(const Continuation *continuation, const SpecialPoint *special) {
@@ -139,7 +125,7 @@ static PetscErrorCode add_crossing(Continuation *continuation, const Crossing *c
                           .frequency = crossing->frequency};
   warn_of_doubts(continuation, crossing);
   if (crossing->quality == MODE_SPURIOUS) return PETSC_SUCCESS;
-  PetscCall(find_size(&continuation->curve, &crossing->point, &special.size));
+  PetscCall(curve_size(&continuation->curve, &crossing->point, &special.size));
   SpecialPoint *const known = find_known(continuation, &special);
   if (known && diagram->branch > 0 && known->branch == 0 && known->kind == SPECIAL_BRANCH) {
     const int dimension = continuation->curve.here.system->equation.op->mesh->dimension;
@@ -151,7 +137,7 @@ static PetscErrorCode add_crossing(Continuation *continuation, const Crossing *c
   const char *const event = !known                  ? special_name(special.kind)
                             : diagram->is_following ? NULL
                                                     : "end";
-  PetscCall(add_row(continuation, &crossing->point, event, &special.snapshot));
+  PetscCall(continuation_add_row(continuation, &crossing->point, event, &special.snapshot));
   return known ? PETSC_SUCCESS : list_special(continuation, &special, &crossing->point);
 }
 
@@ -182,6 +168,16 @@ static PetscErrorCode add_crossings(Continuation *continuation) {
   return code;
 }
 
+/* Why the branch would never leave the range, or NULL. */
+static const char *endless_cause(const Continuation *continuation) {
+  const System *const system = continuation->curve.here.system;
+  for (int a = 0; a < system->equation.op->model->count; a++)
+    if (system->units[a] > RUNAWAY * system->setting->reference[a])
+      return "its mass grows without bound";
+  return continuation->diagram.branch_rows >= MOST_BRANCH_ROWS ? "it does not leave the range"
+                                                               : NULL;
+}
+
 static PetscErrorCode follow(Continuation *continuation) {
   Diagram *const diagram = &continuation->diagram;
   Curve *const curve = &continuation->curve;
@@ -189,11 +185,15 @@ static PetscErrorCode follow(Continuation *continuation) {
   StepOutcome outcome;
   double length;
   PetscCall(curve_visit(curve, &continuation->point));
+  const char *const cause = endless_cause(continuation);
+  if (cause) {
+    end_in_failure(continuation, cause);
+    return PETSC_SUCCESS;
+  }
   PetscCall(curve_set_metric(curve, &continuation->point));
   PetscCall(arclength_step(curve, &continuation->point, &diagram->length, next, &outcome));
-  if (outcome == STEP_FAILED || diagram->branch_rows >= MOST_BRANCH_ROWS) {
-    end_in_failure(continuation,
-                   outcome == STEP_FAILED ? curve->why.text : "it does not leave the range");
+  if (outcome == STEP_FAILED) {
+    end_in_failure(continuation, curve->why.text);
     return PETSC_SUCCESS;
   }
   if (outcome == STEP_EXTINCTION) {
@@ -212,7 +212,7 @@ static PetscErrorCode follow(Continuation *continuation) {
   PetscCall(add_crossings(continuation));
   if (!diagram->is_following) return PETSC_SUCCESS;
   diagram->is_following = outcome != STEP_AT_END;
-  return add_row(continuation, next, diagram->is_following ? NULL : "end", NULL);
+  return continuation_add_row(continuation, next, diagram->is_following ? NULL : "end", NULL);
 }
 
 PetscErrorCode continuation_start(Continuation *continuation, Vec u) {
@@ -232,65 +232,7 @@ PetscErrorCode continuation_start(Continuation *continuation, Vec u) {
   else
     end_in_failure(continuation, curve->why.text);
   PetscCall(curve_count_growing(curve, point));
-  return add_row(continuation, point, "start", NULL);
-}
-
-/* Where a state can slide, the two ways of a direction, and often several directions, lead to
- * copies of one branch that are only moved or turned. */
-static PetscErrorCode is_new_departure(Continuation *continuation, bool *is_new) {
-  Diagram *const diagram = &continuation->diagram;
-  const double parameter = continuation->next.parameter, range = diagram->end - diagram->start;
-  const bool slides = continuation->curve.bordered.pin_count > 0;
-  double size;
-  PetscCall(find_size(&continuation->curve, &continuation->next, &size));
-  *is_new = true;
-  for (int n = 0; slides && n < diagram->departed; n++)
-    *is_new &= fabs((diagram->first_parameters[n] - parameter) / range) > SAME_DEPARTURE ||
-               fabs(diagram->first_sizes[n] - size) > SAME_DEPARTURE * size;
-  diagram->first_parameters[diagram->departed] = parameter;
-  diagram->first_sizes[diagram->departed++] = size;
-  return PETSC_SUCCESS;
-}
-
-static void pass_origin(Continuation *continuation) {
-  Diagram *const diagram = &continuation->diagram;
-  const SpecialPoint *const special = &continuation->specials[diagram->origin++];
-  if (!special->is_explored && !diagram->departed)
-    issue_warning(comm_of(continuation),
-                  "no other branch could be followed from the branch point at %s = %.8g.",
-                  continuation->name, special->parameter);
-  diagram->departure = diagram->departed = 0;
-}
-
-/* Tries the next way out of the present origin. A new branch starts with the origin itself. */
-static PetscErrorCode depart(Continuation *continuation, Point *origin) {
-  Diagram *const diagram = &continuation->diagram;
-  Curve *const curve = &continuation->curve;
-  const SpecialPoint *const special = &continuation->specials[diagram->origin];
-  const int ways = special->multiplicity == DIES_OUT ? 1 : MOST_DEPARTURES;
-  bool exists = !special->is_explored && diagram->departure < ways, is_new;
-  if (exists) {
-    PetscCall(point_copy(&continuation->origins[diagram->origin], origin));
-    PetscCall(
-        switching_direction(curve, origin, special->multiplicity, diagram->departure / 2, &exists));
-  }
-  if (!exists) {
-    pass_origin(continuation);
-    return PETSC_SUCCESS;
-  }
-  const double way = diagram->departure++ % 2 ? -1 : 1;
-  origin->slope *= way;
-  PetscCall(VecScale(origin->tangent, way));
-  PetscCall(arclength_leave(curve, origin, &continuation->next, &is_new));
-  if (is_new) PetscCall(is_new_departure(continuation, &is_new));
-  if (!is_new) return PETSC_SUCCESS;
-  diagram->branch++;
-  diagram->branch_rows = 0;
-  diagram->is_following = true;
-  diagram->length = FIRST_LENGTH;
-  PetscCall(add_row(continuation, origin, NULL, NULL));
-  PetscCall(curve_count_growing(curve, &continuation->next));
-  return add_row(continuation, &continuation->next, NULL, NULL);
+  return continuation_add_row(continuation, point, "start", NULL);
 }
 
 PetscErrorCode continuation_advance(Continuation *continuation, bool *is_done) {
@@ -300,7 +242,7 @@ PetscErrorCode continuation_advance(Continuation *continuation, bool *is_done) {
   } else if (diagram->origin < diagram->special_count) {
     Point origin;
     PetscCall(point_create(&continuation->curve, &origin));
-    const PetscErrorCode code = depart(continuation, &origin);
+    const PetscErrorCode code = continuation_depart(continuation, &origin);
     PetscCall(point_destroy(&origin));
     PetscCall(code);
   }

@@ -67,6 +67,13 @@ PetscErrorCode continuation_destroy(Continuation *continuation);
 PetscErrorCode continuation_start(Continuation *continuation, Vec u);
 PetscErrorCode continuation_advance(Continuation *continuation, bool *is_done);
 
+/* Shared by continuation.c and departure.c. The first reports a point and makes it the present one,
+ * and `snapshot` may be NULL. The second tries the next way out of the present origin, of which
+ * `origin` gets a copy; a new branch starts with that point. */
+PetscErrorCode continuation_add_row(Continuation *continuation, const Point *point,
+                                    const char *event, int *snapshot);
+PetscErrorCode continuation_depart(Continuation *continuation, Point *origin);
+
 /* In a checkpoint. `states` is the room that it needs beside its lists. */
 void continuation_size(const Continuation *continuation, int *states, size_t *bytes);
 PetscErrorCode continuation_write(const Continuation *continuation, HdfFile *file);

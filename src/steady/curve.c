@@ -142,6 +142,18 @@ PetscErrorCode curve_distance(const Curve *curve, const Point *a, const Point *b
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode curve_size(Curve *curve, const Point *point, double *size) {
+  double squares[MAX_STATE_VARIABLES];
+  PetscCall(curve_visit(curve, point));
+  const Operator *const op = curve->here.system->equation.op;
+  PetscCall(VecPointwiseMult(curve->scratch, point->u, point->u));
+  PetscCall(system_integrals(curve->here.system, curve->scratch, false, squares));
+  *size = 0;
+  for (int a = 0; a < op->model->count; a++)
+    *size = hypot(*size, sqrt(squares[a] * mesh_volume(op->mesh)) / curve->setting->reference[a]);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode curve_predict(const Curve *curve, const Point *from, double length, Point *result) {
   PetscCall(point_copy(from, result));
   result->parameter += length * from->slope;

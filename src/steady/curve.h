@@ -58,6 +58,8 @@ PetscErrorCode curve_dot(const Curve *curve, Vec v, double p, Vec w, double q, d
 /* Gives the tangent the length 1, and returns the length that it had. */
 PetscErrorCode curve_normalise(const Curve *curve, Point *point, double *length);
 PetscErrorCode curve_distance(const Curve *curve, const Point *a, const Point *b, double *distance);
+/* Visits the point, and gives the L2 norm of its densities in their sizes at the start. */
+PetscErrorCode curve_size(Curve *curve, const Point *point, double *size);
 
 /* result = from + length times its tangent, within the bounds of the densities. */
 PetscErrorCode curve_predict(const Curve *curve, const Point *from, double length, Point *result);

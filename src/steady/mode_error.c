@@ -71,17 +71,17 @@ PetscErrorCode mode_judge(const Spectrum *spectrum, int index, ModeQuality *qual
   return PETSC_SUCCESS;
 }
 
-/* The relative error of a rate that a rough cell would cause if the whole mode lay in it. A fitted
- * flux misses by the square of the Peclet number between its nodes over 48. The edge of a compact
- * support moves by whole nodes, which costs about a quarter. */
+/* The relative error of a rate that a rough cell would cause if the whole mode lay in it. That of a
+ * fitted flux grows with the square of the Peclet number between its nodes, and the edge of a
+ * compact support moves by whole nodes. The factors fit the known rates in V = x^2 / 2. */
 static double error_of_rough_cell(const Operator *op, int a, const double rho[]) {
-  static const double FITTED_FLUX = 1.0 / 48, EDGE = 0.25;
+  static const double FITTED_FLUX = 0.05, EDGE = 0.5, EMPTY_SHARE = 1e-8;
   double least = INFINITY, largest = 0;
   for (int p = 0; p < op->mesh->layout.cell_nodes; p++) {
     least = fmin(least, rho[p]);
     largest = fmax(largest, rho[p]);
   }
-  if (!species_has_tails(op, a)) return least <= 0 && largest > 0 ? EDGE : 0;
+  if (!species_has_tails(op, a)) return least < EMPTY_SHARE * largest ? EDGE : 0;
   if (!(least > 0)) return 0;
   const double peclet = log(largest / least) / (op->mesh->degree * op->mesh->dimension);
   return fmin(EDGE, FITTED_FLUX * peclet * peclet);
