@@ -55,7 +55,7 @@ class Manufactured:
             outflux = (-1) ** side * flux[side // 2]
             robin = self.real(0.5, 3) * (unknown - self.exact[unknown])
             kind = self.pick(["value", "robin"] if unknown is c else ["value", "robin", "given"])
-            formula = self.exact[unknown] if kind == "value" else outflux + robin * (kind == "robin")
+            formula = self.exact[unknown] if kind == "value" else outflux + robin * int(kind == "robin")
             key = "value" if kind == "value" else "outflux"
             self.options.append(f"-{prefix}wall_{key}_{SIDES[side]} {text(formula)}")
 
@@ -153,7 +153,6 @@ def rough_model(seed, is_for_jacobian=False):
         pick(["", "-c_decay 1", "-c_wall_value_right m", "-c_wall_outflux_right c"]),
         pick(["", "-c_diffusion 1+3*(x>0.7)"]),
     ]
-    # The Jacobian leaves out that the choice between two forms of the flux follows the state.
     cells = pick([2, 4]) if is_for_jacobian else pick([12, 20]) // d
     return (
         f"-domain {','.join(['0,2'] * d)} {f'-radial {radial}' if radial else ''} -cells {cells} "

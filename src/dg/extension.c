@@ -83,9 +83,7 @@ Stage extension_term_inputs(const Extension *extension, TermKind kind) {
 static PetscErrorCode find_coefficients(Extension *extension, double time, const Stage *stage) {
   extension->latest = (Stage){.in = stage->in, .potential = stage->potential, .as_slope = true};
   PetscCall(halo_exchange(&extension->op->halo, stage->in));
-  PetscCall(coefficients_evaluate(&extension->coefficients, time, &extension->latest));
-  peclet_update(&extension->peclet, &extension->latest);
-  return PETSC_SUCCESS;
+  return coefficients_evaluate(&extension->coefficients, time, &extension->latest);
 }
 
 /* Each sweep adds to the sum of the earlier ones, which begins with the two-point fluxes. */

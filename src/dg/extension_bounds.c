@@ -126,6 +126,7 @@ PetscErrorCode extension_inspect(Extension *extension, double time, double dt, I
   Stage stage = extension->latest;
   double at_walls = 0;
   if (model_has_open_species(model)) {
+    peclet_measure(&extension->peclet, &stage);
     stage.in = memcpy(extension->rate, stage.in, op->size * sizeof(double));
     for (int a = 0; a < model->count; a++) {
       peclet_disguise_walls(&extension->peclet, &extension->walls[a], stage.in);
@@ -134,6 +135,7 @@ PetscErrorCode extension_inspect(Extension *extension, double time, double dt, I
     PetscCall(halo_exchange(&op->halo, stage.in));
   }
   *found = roughness_inspect(&op->roughness, &stage, time, dt);
+  found->sum.changed_cells += peclet_propose(&extension->peclet);
   found->stiffness =
       found->stiffness * (model_has_cross_mobility(model) ? model->dimension : 1) + at_walls;
   if (model->field_count) add_field_rates(extension, time, found->stiffness, found);

@@ -309,6 +309,7 @@ PetscErrorCode operator_set_rough_cells(Operator *op, double *exported) {
   PetscCall(PetscLogEventBegin(op->inspect_event, 0, 0, 0, 0));
   PetscCall(halo_exchange(&op->halo, exported));
   roughness_import(&op->roughness, exported);
+  if (op->extension) peclet_adopt(&op->extension->peclet);
   for (int a = 0; a < op->model->count; a++)
     edges_connect(&op->two_point.lists[a].edges, &op->graph, &op->mesh->axis[0].basis, &op->plan, a,
                   op->roughness.interface[a]);

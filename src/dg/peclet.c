@@ -2,10 +2,10 @@
 
 #include "base/memory.h"
 
-/* Between these numbers a cell goes over from Fick's form to the paper's. At degree 2 the first
- * misses the slope of exp(-V) by 1e-5 of it. At the second, the layer at a wall is so thin that
- * its neighbour sees no pole. */
-static const double FICKIAN_BELOW = 0.3, ENTROPIC_ABOVE = 0.8;
+/* A cell takes the paper's form above the second number, and Fick's again below the first. Up to
+ * there Fick's form at degree 2 misses the slope of exp(-V) by 1e-4 of it. Beyond, the layer at a
+ * wall is so thin that the next cell sees no pole. */
+static const double FICKIAN_BELOW = 0.4, ENTROPIC_ABOVE = 0.6;
 
 enum { REST, MOBILITY, DIFFUSIVITY, NODAL_FIELDS };
 
@@ -88,32 +88,47 @@ static bool touches_open_wall(const Operator *op, int a, size_t cell) {
   return false;
 }
 
-static void update_cell(const Peclet *peclet, const Stage *stage, int a, size_t cell) {
-  const Layout *const layout = &peclet->op->mesh->layout;
-  double squared = 0;
-  for (int axis = 0; axis < layout->dimension; axis++) {
-    const double number = numbers_of(peclet, a, axis)[cell] =
-        find_number(peclet, stage, a, axis, cell);
-    squared += number * number;
-  }
-  double s = fmin(1, fmax(0, (sqrt(squared) - FICKIAN_BELOW) / (ENTROPIC_ABOVE - FICKIAN_BELOW)));
-  if (s > 0 && touches_open_wall(peclet->op, a, cell)) s = 0;
-  const double entropic = s * s * (3 - 2 * s);
-  for (size_t p = 0, at = a * layout->size + layout_cell_start(layout, cell);
-       p < (size_t)layout->cell_nodes; p++, at += layout->lanes) {
-    peclet->share[0][at] = 1 - entropic;
-    peclet->share[1][at] = entropic;
-  }
-}
-
-void peclet_update(const Peclet *peclet, const Stage *stage) {
+void peclet_measure(const Peclet *peclet, const Stage *stage) {
   const Operator *const op = peclet->op;
   for (int a = 0; a < op->model->count; a++) {
     if (!peclet->nodal[a].program) continue;
     sampler_fields(&peclet->nodal[a], 0, stage->in, peclet->values);
-    for (size_t cell = 0; cell < op->graph.count; cell++)
-      if (op->plan.open[cell] > 0) update_cell(peclet, stage, a, cell);
+    for (int axis = 0; axis < op->mesh->dimension; axis++)
+      for (int n = 0; n < op->graph.owned_count; n++)
+        numbers_of(peclet, a, axis)[op->graph.owned[n]] =
+            find_number(peclet, stage, a, axis, op->graph.owned[n]);
   }
+}
+
+int peclet_propose(const Peclet *peclet) {
+  const Operator *const op = peclet->op;
+  int changed = 0;
+  for (int a = 0; a < op->model->count; a++)
+    for (int n = 0; peclet->number && is_fickian(&op->vacuum, a) && n < op->graph.owned_count;
+         n++) {
+      const size_t cell = op->graph.owned[n];
+      const bool was_entropic = op->roughness.memory[a][cell].is_entropic;
+      double squared = 0;
+      for (int axis = 0; axis < op->mesh->dimension; axis++)
+        squared += pow(numbers_of(peclet, a, axis)[cell], 2);
+      const bool is_entropic = sqrt(squared) > (was_entropic ? FICKIAN_BELOW : ENTROPIC_ABOVE) &&
+                               !touches_open_wall(op, a, cell);
+      op->roughness.proposal[a][cell].is_entropic = is_entropic;
+      changed += is_entropic != was_entropic;
+    }
+  return changed;
+}
+
+void peclet_adopt(const Peclet *peclet) {
+  const Operator *const op = peclet->op;
+  const Layout *const layout = &op->mesh->layout;
+  for (int a = 0; peclet->number && a < op->model->count; a++)
+    for (size_t cell = 0; cell < (size_t)layout->rows * layout->slots; cell++)
+      for (size_t p = 0, at = a * layout->size + layout_cell_start(layout, cell);
+           p < (size_t)layout->cell_nodes; p++, at += layout->lanes) {
+        peclet->share[1][at] = op->roughness.memory[a][cell].is_entropic;
+        peclet->share[0][at] = 1 - peclet->share[1][at];
+      }
 }
 
 /* A polynomial follows the layer up to a Peclet number of k + 1, as it does any exponential. */

@@ -2,7 +2,8 @@
  *
  * Fick's form of the diffusion has the full order up to a wall that absorbs. The paper's form keeps
  * exp(-V) exactly, which matters on the slopes of a high barrier. So a cell takes Fick's form if it
- * touches an open wall or its Peclet number is small, as all do on a fine mesh. */
+ * touches an open wall or its Peclet number is small, as all do on a fine mesh. Like that of the
+ * rough cells, the choice is made between steps. */
 #pragma once
 #include "dg/operator.h"
 #include "dg/walls.h"
@@ -21,8 +22,12 @@ bool peclet_matters(const Vacuum *vacuum);
 Peclet peclet_create(const Operator *op);
 void peclet_destroy(Peclet *peclet);
 
-/* From the stage's inputs, with their ghosts. */
-void peclet_update(const Peclet *peclet, const Stage *stage);
+/* Finds the numbers of the owned cells from the stage's inputs. */
+void peclet_measure(const Peclet *peclet, const Stage *stage);
+/* Adds the choice of the form to the proposal of the rough cells. Returns how many cells change. */
+int peclet_propose(const Peclet *peclet);
+/* Sets the shares from the choice that has been adopted, in the ghost cells too. */
+void peclet_adopt(const Peclet *peclet);
 
 /* Changes the nodes on the open walls of one species, so that the cells there look as rough as they
  * are. A density that falls to the wall in a straight line is smooth, and a layer that a flow

@@ -341,7 +341,7 @@ void roughness_reset(Roughness *roughness) {
     memset(roughness->plan->strayed[a], 0, roughness->graph->count * sizeof(double));
 }
 
-/* Node 0 of a cell holds its flag and its counts as the digits of one whole number, and node 1
+/* Node 0 of a cell holds its flags and its counts as the digits of one whole number, and node 1
  * holds its level. */
 void roughness_export(const Roughness *roughness, double *state) {
   const CellGraph *const graph = roughness->graph;
@@ -351,7 +351,10 @@ void roughness_export(const Roughness *roughness, double *state) {
     for (int n = 0; n < graph->owned_count; n++) {
       const CellMemory *const cell = &roughness->memory[a][graph->owned[n]];
       double *const nodes = state + a * layout->size + layout_cell_start(layout, graph->owned[n]);
-      nodes[0] = cell->is_rough + 2.0 * (cell->wait + (MOST_PATIENCE + 1.0) * cell->patience);
+      nodes[0] =
+          cell->is_rough +
+          2.0 * (cell->wait + (MOST_PATIENCE + 1.0) *
+                                  (cell->patience + (MOST_PATIENCE + 1.0) * cell->is_entropic));
       nodes[layout->lanes] = cell->level;
     }
 }
@@ -381,8 +384,9 @@ void roughness_import(Roughness *roughness, const double *state) {
     for (size_t cell = 0; cell < (size_t)layout->rows * layout->slots; cell++) {
       const double *const nodes = state + a * layout->size + layout_cell_start(layout, cell);
       const int64_t digits = (int64_t)nodes[0];
+      const int64_t upper = digits / 2 / (MOST_PATIENCE + 1);
       roughness->memory[a][cell] =
-          (CellMemory){digits % 2, (int)(digits / 2 / (MOST_PATIENCE + 1)),
+          (CellMemory){digits % 2, upper > MOST_PATIENCE, (int)(upper % (MOST_PATIENCE + 1)),
                        (int)(digits / 2 % (MOST_PATIENCE + 1)), nodes[layout->lanes]};
     }
     set_plan(roughness, a);

@@ -27,6 +27,7 @@ typedef struct {
  * the other. So each time that it turns rough again, it waits twice as long to turn smooth. */
 typedef struct {
   bool is_rough;
+  bool is_entropic;   /* see dg/peclet.h */
   int patience, wait; /* in steps; a smooth cell counts its steps in `wait` */
   double level;       /* its largest density */
 } CellMemory;
