@@ -19,10 +19,15 @@ class Manufactured:
     def __init__(self, seed):
         self.random = random.Random(seed)
         self.pick = self.random.choice
-        self.dimension, self.radial = self.pick([(1, 0)] * 4 + [(2, 0)] * 3 + [(3, 0), (1, 2), (1, 3)])
+        self.dimension, self.radial = self.pick(
+            [(1, 0)] * 4 + [(2, 0)] * 3 + [(3, 0), (1, 2), (1, 3)]
+        )
         self.axes = sympy.symbols("x y z")[: self.dimension]
         self.lower = self.pick([0, 0.5]) if self.radial else 0
-        self.exact = {rho: 1 + self.real(0.2, 0.5) * self.wave() * exp(-t), c: self.wave() * (1 + t)}
+        self.exact = {
+            rho: 1 + self.real(0.2, 0.5) * self.wave() * exp(-t),
+            c: self.wave() * (1 + t),
+        }
         self.options = []
         self.add_integral()
         self.add_field()
@@ -55,20 +60,30 @@ class Manufactured:
             outflux = (-1) ** side * flux[side // 2]
             robin = self.real(0.5, 3) * (unknown - self.exact[unknown])
             kind = self.pick(["value", "robin"] if unknown is c else ["value", "robin", "given"])
-            formula = self.exact[unknown] if kind == "value" else outflux + robin * int(kind == "robin")
+            formula = (
+                self.exact[unknown] if kind == "value" else outflux + robin * int(kind == "robin")
+            )
             key = "value" if kind == "value" else "outflux"
             self.options.append(f"-{prefix}wall_{key}_{SIDES[side]} {text(formula)}")
 
     def guard_origin(self, formula):
         """The radial divergence is 0 / 0 at the origin."""
-        return text(formula.xreplace({self.axes[0]: sympy.Symbol("max(x,1e-6)")}) if self.radial else formula)
+        return text(
+            formula.xreplace({self.axes[0]: sympy.Symbol("max(x,1e-6)")})
+            if self.radial
+            else formula
+        )
 
     def add_field(self):
         tau, diffusion = self.pick([0, 0, 1, 0.2]), self.pick([1, 0.5, 1 + self.wave() / 2])
         decay = self.pick([0, 1, 1 + self.wave()])
         coupling = self.pick([rho, rho, -rho * c, rho - c**3, rho + total])
         flux = [diffusion * sympy.diff(self.exact[c], axis) for axis in self.axes]
-        rest = tau * sympy.diff(self.exact[c], t) - self.divergence(flux) + self.at_solution(decay * c - coupling)
+        rest = (
+            tau * sympy.diff(self.exact[c], t)
+            - self.divergence(flux)
+            + self.at_solution(decay * c - coupling)
+        )
         self.options.append(
             f"-fields c -c_time_scale {tau} -c_diffusion {text(diffusion)} -c_decay {text(decay)} "
             f"-c_source {text(coupling)}+{self.guard_origin(rest)} -c_initial {text(self.exact[c])}"
@@ -82,10 +97,14 @@ class Manufactured:
             self.options.append(f"-mobility {text(scalar)}")
             return sympy.eye(self.dimension) * scalar
         tensor = sympy.diag(*(self.real(0.6, 1) for _ in self.axes))
-        tensor[0, self.dimension - 1] = tensor[self.dimension - 1, 0] = self.pick([0, -0.3, sin(c) / 3])
+        tensor[0, self.dimension - 1] = tensor[self.dimension - 1, 0] = self.pick(
+            [0, -0.3, sin(c) / 3]
+        )
         for i, first in enumerate(self.axes):
             for j, second in enumerate(self.axes[i:], i):
-                self.options.append(f"-mobility_{first}{second if j > i else ''} {text(scalar * tensor[i, j])}")
+                self.options.append(
+                    f"-mobility_{first}{second if j > i else ''} {text(scalar * tensor[i, j])}"
+                )
         return scalar * tensor
 
     def vector(self, key):
@@ -140,7 +159,9 @@ def rough_model(seed, is_for_jacobian=False):
     is_bounded = "bound" in model
     walls = ["", "-wall_value_{} 0", "-wall_value_{} 0.5+sin(3*t)/3", "-wall_outflux_{} 3*rho"]
     walls += ["-wall_outflux_{} rho^2-0.1", "-wall_value_{} 0.3/(1+c^2+m^2)"]
-    cross = "-mobility_x rho -mobility_y rho/2 -mobility_xy rho*cos(c)/3" * ("mobility" not in model)
+    cross = "-mobility_x rho -mobility_y rho/2 -mobility_xy rho*cos(c)/3" * (
+        "mobility" not in model
+    )
     extras = [
         *(pick(walls).format(side) for side in SIDES[radial > 0 : 2 * d]),
         pick(["", "-confinement x^2", "-confinement -c", "-confinement (x>1)*(1+t)+m*x^2"]),

@@ -11,7 +11,10 @@ from harness import BUILD, distance, shell
 
 
 def seeds(quick, all_seeds):
-    return [*range(quick), *(pytest.param(n, marks=pytest.mark.long) for n in range(quick, all_seeds))]
+    return [
+        *range(quick),
+        *(pytest.param(n, marks=pytest.mark.long) for n in range(quick, all_seeds)),
+    ]
 
 
 @pytest.mark.parametrize("seed", seeds(10, 150))
@@ -21,7 +24,9 @@ def test_a_manufactured_solution_is_found(batch, seed):
     run = batch.run(options)
     field = sympy.lambdify([*model.axes, t], model.exact[c])(*run.final.positions, run.final.time)
     assert run.summary["error_l1"] <= 1e-4 * run.summary["mass"], options
-    assert run.final.integrate(np.abs(run.final["c"] - field)) <= 1e-4 * run.summary["mass"], options
+    assert run.final.integrate(np.abs(run.final["c"] - field)) <= 1e-4 * run.summary["mass"], (
+        options
+    )
 
 
 @pytest.mark.parametrize("seed", seeds(8, 200))
@@ -30,7 +35,10 @@ def test_rough_data_keep_their_bounds_their_balance_and_the_tolerance(batch, see
     run, careful = batch.run(options), batch.run(f"{options} -tolerance 1e-7")
     history = run.history
     escaped = [values for name, values in history.items() if name.startswith("escaped_")]
-    books, size = history["mass"] + sum(escaped), history["mass"].max() + np.abs(escaped).sum(axis=0).max()
+    books, size = (
+        history["mass"] + sum(escaped),
+        history["mass"].max() + np.abs(escaped).sum(axis=0).max(),
+    )
     assert np.ptp(books) <= 1e-12 * size and np.all(history["min"] >= 0), options
     assert run.final.errors_against(careful.final)[0] <= 1e-2 * careful.summary["mass"], options
     assert distance(run.final["c"], careful.final["c"]) <= 1e-2, options

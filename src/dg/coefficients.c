@@ -52,6 +52,7 @@ static PetscErrorCode create_factor(Coefficients *coefficients) {
   for (int k = 0; k < count; k++) {
     const SplitFactor split = split_factor(model, k / model->dimension, k % model->dimension);
     PetscCall(conductance_sample(mesh, model->pool, split.fixed, k % model->dimension,
+                                 model_option(model, k / model->dimension, "mobility").text,
                                  coefficients->fixed_factor + k * mesh->layout.size));
     varying[k] = split.varying;
     varies |= split.varying != EXPR_ONE;
@@ -111,10 +112,10 @@ PetscErrorCode coefficients_create(Operator *op, Coefficients *coefficients) {
 }
 
 PetscErrorCode coefficients_destroy(Coefficients *coefficients) {
-  double *const arrays[] = {coefficients->potential,    coefficients->fixed_factor,
-                            coefficients->factor,       coefficients->part_values,
-                            coefficients->ratio_values, coefficients->force,
-                            coefficients->drift};
+  double *const arrays[] = {coefficients->potential,    coefficients->held_potential,
+                            coefficients->fixed_factor, coefficients->factor,
+                            coefficients->part_values,  coefficients->ratio_values,
+                            coefficients->force,        coefficients->drift};
   for (int n = 0; n < LENGTH(arrays); n++) free(arrays[n]);
   sampler_destroy(&coefficients->confinement);
   sampler_destroy(&coefficients->varying_factor);
@@ -133,7 +134,7 @@ static void complete_potential(const Coefficients *coefficients, double time, St
   const size_t count = species * mesh->layout.size;
   const PotentialView view = stage->potential;
   double *const whole = coefficients->potential;
-  if (!coefficients->confinement.program && !view.past[0]) return;
+  if (!coefficients->confinement.program && !coefficients->held_potential && !view.past[0]) return;
   if (coefficients->confinement.program) {
     sampler_fields(&coefficients->confinement, time, stage->in, whole);
     for (int a = 0; a < species; a++) join_seams(mesh, whole + a * mesh->layout.size);
@@ -141,6 +142,8 @@ static void complete_potential(const Coefficients *coefficients, double time, St
     memset(whole, 0, count * sizeof *whole);
   }
   for (size_t n = 0; view.now && n < count; n++) whole[n] += view.now[n];
+  for (size_t n = 0; coefficients->held_potential && n < count; n++)
+    whole[n] += coefficients->held_potential[n];
   for (int m = 0; view.now && m < POTENTIAL_MEMORY && view.past[m]; m++)
     for (size_t n = 0; n < count; n++) whole[n] += view.weight[m] * (view.past[m][n] - view.now[n]);
   stage->potential = (PotentialView){.now = whole};

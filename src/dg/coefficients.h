@@ -26,7 +26,8 @@ SplitFactor split_factor(const Model *model, int species, int axis);
 typedef struct {
   Operator *op;
   Sampler confinement;
-  double *potential; /* the whole of V + W*rho */
+  double *potential;      /* the whole of V + W*rho */
+  double *held_potential; /* the part of W*rho that comes from held nodes; see potential.h */
 
   Sampler varying_factor;
   double *fixed_factor, *factor; /* [species][axis]; the second only if some factor varies */
@@ -43,7 +44,7 @@ PetscErrorCode coefficients_create(Operator *op, Coefficients *coefficients);
 PetscErrorCode coefficients_destroy(Coefficients *coefficients);
 
 /* Sets the potential, the drift, the factor and the velocity of a stage, whose input has its ghosts
- * and whose potential lacks the varying part of V. */
+ * and whose potential lacks the varying part of V and that of the held nodes. */
 PetscErrorCode coefficients_evaluate(Coefficients *coefficients, double time, Stage *stage);
 
 /* Of one species, for the stage that has just been evaluated. */

@@ -1,45 +1,111 @@
 #include "dg/conductance.h"
 
+#include "base/warning.h"
 #include "formula/features.h"
 #include "mesh/halo.h"
 #include "mesh/sampler.h"
 
+/* The density falls across a layer, so one that is moved by this share of the domain misplaces up
+ * to twice that share of the mass. */
+static const double NOTABLE_SHIFT = 0.005;
+
 typedef struct {
+  const Mesh *mesh;
   Features features;
   Program *program;
-  int dimension, axis;
+  int axis;
   GaussRule along, across;
+  double shift; /* the largest of the centre of a cell's resistance, as a share of the domain */
 } Averager;
 
-/* The mean over the box along the axes up to `level`, which run across the flux, of the harmonic
- * mean along it. The pieces are found on the line through `point`. */
-// NOLINTNEXTLINE(misc-no-recursion): one level per axis
-static double average(Averager *averager, const Box *box, int level,
-                      const double point[VAR_COUNT]) {
-  if (level == averager->axis) level--;
-  const bool is_along = level < 0;
-  const int axis = is_along ? averager->axis : level;
-  const GaussRule *const rule = is_along ? &averager->along : &averager->across;
-  double at[VAR_COUNT], sum = 0;
+/* The pieces of the box on the line through `point` along an axis. */
+static void cut_line(Averager *averager, const Box *box, int axis, const double point[],
+                     Cuts *cuts) {
   Box line;
-  Cuts cuts;
-  memcpy(at, point, sizeof at);
   for (int a = 0; a < MAX_AXES; a++) {
     line.lower[a] = a == axis ? box->lower[a] : point[a];
     line.upper[a] = a == axis ? box->upper[a] : point[a];
   }
-  features_cut(&averager->features, &line, axis, &cuts);
+  features_cut(&averager->features, &line, axis, cuts);
+}
+
+/* The Legendre polynomials below this degree, at s in [0, 1]. */
+static void legendre(int count, double s, double values[MAX_NODES]) {
+  values[0] = 1;
+  values[1] = 2 * s - 1;
+  for (int n = 2; n < count; n++)
+    values[n] = ((2 * n - 1) * values[1] * values[n - 1] - (n - 1) * values[n - 2]) / n;
+}
+
+/* Returns the least resistivity, or the first that is negative or undefined. */
+static double find_modes(Averager *averager, const Box *box, const double point[VAR_COUNT],
+                         double modes[MAX_NODES]) {
+  const int axis = averager->axis, count = averager->mesh->degree + 1;
+  const double length = box->upper[axis] - box->lower[axis];
+  double at[VAR_COUNT], least = INFINITY;
+  Cuts cuts;
+  memcpy(at, point, sizeof at);
+  cut_line(averager, box, axis, point, &cuts);
   for (int n = 1; n < cuts.count; n++)
-    for (int i = 0; i < rule->count; i++) {
+    for (int i = 0; i < averager->along.count; i++) {
       const double width = cuts.cut[n].at - cuts.cut[n - 1].at;
-      at[axis] = cuts.cut[n - 1].at + width * rule->node[i];
-      const double value =
-          is_along ? program_value(averager->program, at) : average(averager, box, level - 1, at);
-      if (!(value >= 0)) return value;
-      sum += width * rule->weight[i] * (is_along ? 1 / value : value);
+      double polynomials[MAX_NODES];
+      at[axis] = cuts.cut[n - 1].at + width * averager->along.node[i];
+      const double resistivity = 1 / program_value(averager->program, at);
+      least = resistivity >= 0 ? fmin(least, resistivity) : resistivity;
+      if (!(least >= 0)) return least;
+      legendre(count, (at[axis] - box->lower[axis]) / length, polynomials);
+      for (int m = 0; m < count; m++)
+        modes[m] +=
+            (2 * m + 1) * width / length * averager->along.weight[i] * resistivity * polynomials[m];
     }
-  sum /= box->upper[axis] - box->lower[axis];
-  return is_along ? 1 / sum : sum;
+  return least;
+}
+
+/* Adds `weight` times the conductances at the nodes of the line. The projection shrinks about its
+ * mean until it is nowhere much below the least resistivity, which keeps the scheme's stiffness. */
+static void add_line(Averager *averager, const Box *box, const double point[VAR_COUNT],
+                     double weight, double values[]) {
+  static const double LEAST_SHARE = 0.5;
+  const Axis *const axis = &averager->mesh->axis[averager->axis];
+  const int k = axis->basis.degree;
+  double modes[MAX_NODES] = {0}, deviation[MAX_NODES] = {0}, polynomials[MAX_NODES], share = k > 1;
+  const double least = find_modes(averager, box, point, modes),
+               room = modes[0] - LEAST_SHARE * least;
+  for (int s = 0; s <= k && isfinite(modes[0]); s++) {
+    legendre(k, axis->basis.node[s], polynomials);
+    for (int m = 1; m < k; m++) deviation[s] += modes[m] * polynomials[m];
+    if (-deviation[s] > room) share = fmin(share, room / -deviation[s]);
+  }
+  for (int s = 0; s <= k; s++)
+    values[s] += least >= 0 ? weight / (modes[0] + share * deviation[s]) : least;
+  const double width = (box->upper[averager->axis] - box->lower[averager->axis]) / axis->length;
+  const double shift = isfinite(modes[0]) ? (1 - share) * fabs(modes[1]) / (6 * modes[0]) : 0.5;
+  if (least > 0 && least < INFINITY) averager->shift = fmax(averager->shift, shift * width);
+}
+
+/* Adds the mean over the lines of the box that differ along the axes up to `level`. */
+// NOLINTNEXTLINE(misc-no-recursion): one level per axis
+static void add_lines(Averager *averager, const Box *box, int level, const double point[VAR_COUNT],
+                      double weight, double values[]) {
+  if (level == averager->axis) level--;
+  if (level < 0) {
+    add_line(averager, box, point, weight, values);
+    return;
+  }
+  double at[VAR_COUNT];
+  Cuts cuts;
+  memcpy(at, point, sizeof at);
+  cut_line(averager, box, level, point, &cuts);
+  for (int n = 1; n < cuts.count; n++)
+    for (int i = 0; i < averager->across.count; i++) {
+      const double width = cuts.cut[n].at - cuts.cut[n - 1].at;
+      at[level] = cuts.cut[n - 1].at + width * averager->across.node[i];
+      add_lines(averager, box, level - 1, at,
+                weight * averager->across.weight[i] * width /
+                    (box->upper[level] - box->lower[level]),
+                values);
+    }
 }
 
 /* Without the faces of the cell, on which a jump needs no mean. */
@@ -52,51 +118,65 @@ static Box inner_box(const Mesh *mesh, const Cell *cell) {
   return box;
 }
 
-/* The Lobatto rule must see either samples or means, so all nodes of the cell get a mean. */
-static void average_cell(const Mesh *mesh, Averager *averager, const Cell *cell, const Box *inner,
-                         double *field) {
-  for (int p = 0; p < mesh->layout.cell_nodes; p++) {
-    Box box = {0};
-    double centre[VAR_COUNT] = {0};
+/* Each line of nodes stands for a part of the cell that is as large as its weight. */
+static void average_cell(Averager *averager, const Cell *cell, const Box *inner, double *field) {
+  const Mesh *const mesh = averager->mesh;
+  const Layout *const layout = &mesh->layout;
+  for (int line = 0; line < layout->cell_nodes / layout->nodes[0]; line++) {
+    const int first = layout_line_start(layout, averager->axis, line);
+    double centre[VAR_COUNT] = {0}, values[MAX_NODES] = {0};
+    Box box = *inner;
     for (int a = 0; a < mesh->dimension; a++) {
-      box.upper[a] = inner->lower[a];
-      for (int s = 0; s <= layout_node_along(&mesh->layout, p, a); s++) {
+      if (a != averager->axis) box.upper[a] = inner->lower[a];
+      for (int s = 0; a != averager->axis && s <= layout_node_along(layout, first, a); s++) {
         box.lower[a] = box.upper[a];
         box.upper[a] += (inner->upper[a] - inner->lower[a]) * mesh->axis[a].basis.weight[s];
       }
       centre[a] = (box.lower[a] + box.upper[a]) / 2;
     }
-    field[cell->index + (size_t)p * mesh->layout.lanes] =
-        features_in(&averager->features, &box) || mesh->dimension == 1
-            ? average(averager, &box, mesh->dimension - 1, centre)
-            : program_value(averager->program, centre);
+    add_lines(averager, &box, mesh->dimension - 1, centre, 1, values);
+    for (int s = 0; s <= mesh->degree; s++)
+      field[cell->index + (size_t)(first + s * layout_node_stride(layout, averager->axis)) *
+                              layout->lanes] = values[s];
   }
 }
 
+static PetscErrorCode conclude(Averager *averager, const char *option, double *field) {
+  const Mesh *const mesh = averager->mesh;
+  Halo halo;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &averager->shift, 1, MPI_DOUBLE, MPI_MAX, mesh->comm));
+  if (averager->shift > NOTABLE_SHIFT)
+    issue_warning(
+        mesh->comm,
+        "%s has a jump or a thin layer inside a cell. The cell has the right resistance, "
+        "but spreads it out, so the profile may be off by 1%% or more. Use more -cells, or "
+        "put faces at the jumps.",
+        option);
+  PetscCall(halo_create(mesh, 1, &halo));
+  PetscCall(halo_exchange(&halo, field));
+  return halo_destroy(&halo);
+}
+
 PetscErrorCode conductance_sample(const Mesh *mesh, Pool *pool, Expr formula, int axis,
-                                  double *field) {
-  enum { POINTS_ALONG = 6 };
+                                  const char *option, double *field) {
+  enum { POINTS_ALONG = 8 };
   Sampler sampler = sampler_create(mesh, pool, 1, &formula);
-  Averager averager = {features_create(pool, formula, mesh->dimension),
+  Averager averager = {mesh,
+                       features_create(pool, formula, mesh->dimension),
                        sampler.program,
-                       mesh->dimension,
                        axis,
                        gauss_rule(POINTS_ALONG),
-                       gauss_rule(mesh->dimension == 2 ? 2 : 1)};
+                       gauss_rule(mesh->dimension == 2 ? 2 : 1),
+                       0};
   if (averager.features.switches.count) sampler_take_limits(&sampler);
   sampler_fields(&sampler, 0, NULL, field);
   const bool varies = !expr_is_constant(pool, formula);
   for (int n = 0; varies && n < mesh_owned_cells(mesh); n++) {
     const Cell cell = mesh_cell(mesh, n);
     const Box inner = inner_box(mesh, &cell);
-    if (features_near(&averager.features, &inner))
-      average_cell(mesh, &averager, &cell, &inner, field);
+    if (features_near(&averager.features, &inner)) average_cell(&averager, &cell, &inner, field);
   }
   features_destroy(&averager.features);
   sampler_destroy(&sampler);
-  if (!varies) return PETSC_SUCCESS;
-  Halo halo;
-  PetscCall(halo_create(mesh, 1, &halo));
-  PetscCall(halo_exchange(&halo, field));
-  return halo_destroy(&halo);
+  return varies ? conclude(&averager, option, field) : PETSC_SUCCESS;
 }

@@ -53,12 +53,16 @@ typedef struct {
   } largest;
 } Totals;
 
+static const double *held_potential(const Operator *op) {
+  return op->extension ? op->extension->coefficients.held_potential : NULL;
+}
+
 /* E = integral of H + (V + W*rho / 2) rho, which is H + (V + potential) rho / 2. */
 static void add_row(const Diagnostics *diagnostics, double time, int j, const double *state,
                     const double *potential, Totals *totals) {
   const Operator *const op = diagnostics->op;
   const Layout *const layout = &op->mesh->layout;
-  const double *const halves[2] = {potential, diagnostics->confinement};
+  const double *const halves[3] = {potential, held_potential(op), diagnostics->confinement};
   sampler_row(&diagnostics->energy_density, j, time, state, diagnostics->rows, 0);
   totals->sum.energy += op->kernels->integrate_row(&op->plan, j, diagnostics->rows, NULL);
   sampler_row(&diagnostics->squared_radius, j, 0, NULL, diagnostics->rows, 0);
@@ -66,7 +70,7 @@ static void add_row(const Diagnostics *diagnostics, double time, int j, const do
     const size_t at = a * layout->size + layout_row(layout, j);
     totals->sum.second_moment[a] +=
         op->kernels->integrate_row(&op->plan, j, state + at, diagnostics->rows);
-    for (int n = 0; n < 2; n++)
+    for (int n = 0; n < LENGTH(halves); n++)
       if (halves[n])
         totals->sum.energy +=
             op->kernels->integrate_row(&op->plan, j, state + at, halves[n] + at) / 2;
@@ -204,7 +208,7 @@ PetscErrorCode diagnostics_measure(const Diagnostics *diagnostics, double time, 
 void diagnostics_xi(const Diagnostics *diagnostics, double time, const double *state,
                     const double *potential, double *xi) {
   sampler_fields(&diagnostics->internal_potential, time, state, xi);
-  for (size_t n = 0;
-       potential && n < diagnostics->op->model->count * diagnostics->op->mesh->layout.size; n++)
-    xi[n] += potential[n];
+  const size_t count = diagnostics->op->model->count * diagnostics->op->mesh->layout.size;
+  const double *const held = held_potential(diagnostics->op);
+  for (size_t n = 0; potential && n < count; n++) xi[n] += potential[n] + (held ? held[n] : 0);
 }

@@ -8,7 +8,7 @@
 
 static void create_terms(Operator *op) {
   bool has_fickian = false;
-  for (int a = 0; a < op->model->count; a++) has_fickian |= is_fickian(&op->vacuum, a);
+  for (int a = 0; a < op->model->count; a++) has_fickian |= op->vacuum.species[a].is_fickian;
   const bool exists[] = {[TERM_FICKIAN] = has_fickian,
                          [TERM_ENTROPIC] = has_fickian && peclet_matters(&op->vacuum),
                          [TERM_TRANSPORT] = model_has_velocity(op->model)};
@@ -27,9 +27,10 @@ static PetscErrorCode create_fields(Extension *extension) {
   const int count = model->field_count * model->dimension;
   extension->diffusion = mesh_create_fields(op->mesh, count);
   for (int k = 0; k < count; k++)
-    PetscCall(
-        conductance_sample(op->mesh, model->pool, model->fields[k / model->dimension].diffusion,
-                           k % model->dimension, extension->diffusion + k * op->mesh->layout.size));
+    PetscCall(conductance_sample(
+        op->mesh, model->pool, model->fields[k / model->dimension].diffusion, k % model->dimension,
+        model_option(model, model->count + k / model->dimension, "diffusion").text,
+        extension->diffusion + k * op->mesh->layout.size));
   return PETSC_SUCCESS;
 }
 
@@ -83,6 +84,9 @@ Stage extension_term_inputs(const Extension *extension, TermKind kind) {
 static PetscErrorCode find_coefficients(Extension *extension, double time, const Stage *stage) {
   extension->latest = (Stage){.in = stage->in, .potential = stage->potential, .as_slope = true};
   PetscCall(halo_exchange(&extension->op->halo, stage->in));
+  if (extension->potential)
+    PetscCall(potential_of_held_nodes(extension->potential, stage->in,
+                                      extension->coefficients.held_potential));
   return coefficients_evaluate(&extension->coefficients, time, &extension->latest);
 }
 

@@ -10,6 +10,7 @@
 #pragma once
 #include "dg/coefficients.h"
 #include "dg/peclet.h"
+#include "dg/potential.h"
 
 /* Sets the elliptic fields of a state, to NaN if there is no solution. */
 typedef struct {
@@ -26,6 +27,7 @@ struct Extension {
   Forcing reaction;                        /* of the fields */
   double *diffusion;                       /* [field][axis]; NULL if every D is constant */
   Forcing integrands[MAX_STATE_VARIABLES]; /* by total */
+  const Potential *potential;              /* set by potential_create if W acts on held nodes */
   EllipticSolver elliptic;                 /* for its owner to set */
 
   Sampler coupling_rates;             /* see extension_inspect */

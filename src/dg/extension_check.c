@@ -101,7 +101,7 @@ static void check_diffusion(const Extension *extension, int a, Message *why) {
   }
 }
 
-/* Only a factor of position alone gets the harmonic means of conductance.h. */
+/* Only a factor of position alone gets the projection of conductance.h. */
 static PetscErrorCode warn_of_rough_factor(const Operator *op, int a, double time) {
   bool is_rough = false;
   for (int axis = 0; axis < op->mesh->dimension; axis++) {

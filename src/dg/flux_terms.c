@@ -37,8 +37,35 @@ Expr own_temperature(const Vacuum *vacuum, int species) {
                          expr_variable(vacuum->model->pool, VAR_DENSITY + species));
 }
 
-bool is_fickian(const Vacuum *vacuum, int species) {
-  return model_is_open(vacuum->model, species) && !vacuum->species[species].is_regular;
+/* The exponent if the diffusivity is a power of the density alone, and otherwise NaN. */
+static double diffusivity_exponent(const Model *model, int a) {
+  enum { FIRST_DECADE = -8, LAST_DECADE = 4 };
+  Pool *const pool = model->pool;
+  const Expr slope = expr_derivative(pool, without_others(model, a), VAR_DENSITY + a);
+  const Expr diffusivity = expr_multiply(pool, model->species[a].mobility, slope);
+  if (pool->terms[diffusivity].uses != uses_variables(1U << a)) return NAN;
+  double exponent = NAN, last = NAN;
+  for (int n = FIRST_DECADE; n <= LAST_DECADE; n++) {
+    const Expr density = expr_constant(pool, model->species[a].scale * pow(10, n));
+    const double value =
+        expr_value(pool, expr_substitute(pool, diffusivity, VAR_DENSITY + a, density));
+    if (n > FIRST_DECADE + 1 && !(fabs(log10(value / last) - exponent) < 1e-12)) return NAN;
+    exponent = log10(value / last);
+    last = value;
+  }
+  return exponent;
+}
+
+/* A porous medium falls to an absorbing wall like a root, and its pressure in a straight line. */
+static bool has_pressure(const Model *model, int a) {
+  return diffusivity_exponent(model, a) > 1e-9;
+}
+
+void choose_fickian_species(Vacuum *vacuum) {
+  for (int a = 0; a < vacuum->model->count; a++)
+    vacuum->species[a].is_fickian =
+        model_is_open(vacuum->model, a) &&
+        (!vacuum->species[a].is_regular || has_pressure(vacuum->model, a));
 }
 
 static void choose_formulas(TermKind kind, const Vacuum *vacuum, int a,
@@ -47,10 +74,14 @@ static void choose_formulas(TermKind kind, const Vacuum *vacuum, int a,
   const Expr rho = expr_variable(model->pool, VAR_DENSITY + a);
   if (kind == TERM_TRANSPORT) {
     formulas[TERM_F] = formulas[TERM_G] = rho;
-  } else if (kind == TERM_FICKIAN && is_fickian(vacuum, a)) {
+  } else if (kind == TERM_FICKIAN && vacuum->species[a].is_fickian && has_pressure(model, a)) {
+    formulas[TERM_XI] = expr_scale(model->pool, 1 / (1 + diffusivity_exponent(model, a)),
+                                   expr_multiply(model->pool, rho, own_diffusivity(vacuum, a)));
+    formulas[TERM_F] = EXPR_ONE;
+  } else if (kind == TERM_FICKIAN && vacuum->species[a].is_fickian) {
     formulas[TERM_XI] = rho;
     formulas[TERM_F] = own_diffusivity(vacuum, a);
-  } else if (is_fickian(vacuum, a)) {
+  } else if (vacuum->species[a].is_fickian) {
     formulas[TERM_XI] = split_potential(vacuum, a).own;
     formulas[TERM_F] = vacuum_guard(vacuum, model->species[a].mobility);
   }

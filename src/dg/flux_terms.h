@@ -4,6 +4,7 @@
  * At a wall that absorbs, log(rho) has a pole, and no polynomial follows it. So a species with open
  * walls has the part of H' in its own density taken out of the main term. That part returns in
  * Fick's form, f H'' grad rho, or where the potential is steep in the paper's form; see peclet.h.
+ * If f H'' is a power of rho, the first is the gradient of the pressure.
  */
 #pragma once
 #include "dg/stage.h"
@@ -36,8 +37,8 @@ SplitPotential split_potential(const Vacuum *vacuum, int species);
 /* The slope of the own part times f, and times rho. */
 Expr own_diffusivity(const Vacuum *vacuum, int species);
 Expr own_temperature(const Vacuum *vacuum, int species);
-/* Whether the species has the Fickian term. */
-bool is_fickian(const Vacuum *vacuum, int species);
+/* Decides which species have the Fickian term. */
+void choose_fickian_species(Vacuum *vacuum);
 
 /* A term of the species beside the main one, with whose plan it shares the smooth cells. */
 FluxTerm flux_term_create(TermKind kind, const Vacuum *vacuum, const StagePlan *main);

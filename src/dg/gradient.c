@@ -111,7 +111,7 @@ static Line line_through(const Operator *op, int a, int axis, size_t cell) {
   line.least_density =
       line.is_rough ? LEAST_OF_PEAK * op->model->species[a].scale : op->vacuum.species[a].floor;
   line.differentiates_density =
-      line.is_rough ? !op->vacuum.species[a].is_regular : is_fickian(&op->vacuum, a);
+      line.is_rough ? !op->vacuum.species[a].is_regular : op->vacuum.species[a].is_fickian;
   return line;
 }
 

@@ -73,8 +73,8 @@ static void plan_stage(Operator *op) {
   plan->species = plan->result_count = model->count;
   for (int a = 0; a < model->count; a++) {
     const SchemeFormulas *const formulas = &op->formulas[a];
-    results[a] = op->is_hybrid && is_fickian(&op->vacuum, a) ? split_potential(&op->vacuum, a).rest
-                                                             : formulas->potential;
+    results[a] = op->vacuum.species[a].is_fickian ? split_potential(&op->vacuum, a).rest
+                                                  : formulas->potential;
     memcpy(op->terms[TERM_MAIN].formulas[a],
            (Expr[]){results[a], formulas->mobility, formulas->flux_g},
            TERM_FORMULAS * sizeof(Expr));
@@ -130,6 +130,7 @@ PetscErrorCode operator_create(const Mesh *mesh, const Model *model, const Confi
   if (model_extension(model) || model->integral_count) op->zeros = mesh_create_fields(mesh, 1);
   const Box domain = operator_domain(op);
   if (op->is_hybrid) op->vacuum = vacuum_analyse(model, &domain, scheme->times);
+  if (op->is_hybrid) choose_fickian_species(&op->vacuum);
   for (int a = 0; a < model->count; a++) op->formulas[a] = choose_formulas(op, a);
   plan_stage(op);
   open_cells(op, confinement);

@@ -104,7 +104,7 @@ int peclet_propose(const Peclet *peclet) {
   const Operator *const op = peclet->op;
   int changed = 0;
   for (int a = 0; a < op->model->count; a++)
-    for (int n = 0; peclet->number && is_fickian(&op->vacuum, a) && n < op->graph.owned_count;
+    for (int n = 0; peclet->number && op->vacuum.species[a].is_fickian && n < op->graph.owned_count;
          n++) {
       const size_t cell = op->graph.owned[n];
       const bool was_entropic = op->roughness.memory[a][cell].is_entropic;

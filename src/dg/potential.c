@@ -1,6 +1,7 @@
 #include "dg/potential.h"
 
 #include "base/memory.h"
+#include "dg/extension.h"
 
 static void copy_confinement(const Potential *potential, double *field) {
   const size_t bytes =
@@ -19,6 +20,20 @@ PetscErrorCode potential_fill_ghosts(const Potential *potential, double *field) 
   return PETSC_SUCCESS;
 }
 
+static void prepare_for_walls(Potential *potential) {
+  const Operator *const op = potential->op;
+  bool holds = false, holds_mass = false;
+  for (int a = 0; a < op->model->count; a++)
+    for (const Wall *wall = op->model->walls[a]; wall < op->model->walls[a] + MAX_SIDES; wall++) {
+      holds |= wall->kind == WALL_VALUE;
+      holds_mass |= wall->kind == WALL_VALUE && wall->formula != EXPR_ZERO;
+    }
+  if (holds) potential->part = operator_create_state(op);
+  if (!holds_mass) return;
+  op->extension->potential = potential;
+  op->extension->coefficients.held_potential = operator_create_state(op);
+}
+
 PetscErrorCode potential_create(Operator *op, Convolution *convolution, const double *confinement,
                                 bool is_extrapolated, Potential *potential) {
   *potential = (Potential){.op = op,
@@ -32,6 +47,7 @@ PetscErrorCode potential_create(Operator *op, Convolution *convolution, const do
   if (potential->varies) potential->trial = operator_create_state(op);
   for (int n = 0; potential->varies && is_extrapolated && n < POTENTIAL_MEMORY; n++)
     potential->past[n] = operator_create_state(op);
+  if (potential->varies) prepare_for_walls(potential);
   copy_confinement(potential, potential->now);
   return potential_fill_ghosts(potential, potential->now);
 }
@@ -39,6 +55,7 @@ PetscErrorCode potential_create(Operator *op, Convolution *convolution, const do
 void potential_destroy(Potential *potential) {
   free(potential->now);
   free(potential->trial);
+  free(potential->part);
   for (int n = 0; n < POTENTIAL_MEMORY; n++) free(potential->past[n]);
 }
 
@@ -46,6 +63,9 @@ PetscErrorCode potential_try(Potential *potential, const double *state, const do
   *result = potential->varies ? potential->trial : potential->now;
   if (!potential->varies) return PETSC_SUCCESS;
   copy_confinement(potential, potential->trial);
+  if (potential->part) state = memcpy(potential->part, state, potential->op->size * sizeof *state);
+  for (int a = 0; potential->part && a < potential->op->model->count; a++)
+    walls_release(&potential->op->extension->walls[a], potential->part);
   PetscCall(convolution_add(potential->convolution, state, potential->trial));
   return potential_fill_ghosts(potential, potential->trial);
 }
@@ -81,4 +101,12 @@ PetscErrorCode potential_convolve(const Potential *potential, const double *stat
   memset(result, 0, potential->op->size * sizeof *result);
   PetscCall(convolution_add(potential->convolution, state, result));
   return potential_fill_ghosts(potential, result);
+}
+
+PetscErrorCode potential_of_held_nodes(const Potential *potential, const double *state,
+                                       double *result) {
+  memset(potential->part, 0, potential->op->size * sizeof *state);
+  for (int a = 0; a < potential->op->model->count; a++)
+    walls_copy_held(&potential->op->extension->walls[a], state, potential->part);
+  return potential_convolve(potential, potential->part, result);
 }

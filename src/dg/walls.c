@@ -81,11 +81,10 @@ static void list_held_nodes(Walls *walls) {
       held->weight[side] /= __builtin_popcount(held->sides);
 }
 
-/* The weight of node s in the extrapolation to the end of a line from its inner nodes, or from the
- * one other node at degree 1. */
-static double extrapolation_weight(const Basis *basis, int s) {
+/* The weight of node s in the extrapolation to node 0 from the nodes 1 to `last`. */
+static double extrapolation_weight(const Basis *basis, int last, int s) {
   double weight = 1;
-  for (int r = 1; r < basis->degree; r++)
+  for (int r = 1; r <= last; r++)
     if (r != s) weight *= basis->node[r] / (basis->node[r] - basis->node[s]);
   return weight;
 }
@@ -106,9 +105,11 @@ static void extrapolate_to_corner(const Walls *walls, unsigned corner, int side,
   const int other = __builtin_ctz(left);
   const ptrdiff_t step = (ptrdiff_t)(other % 2 ? -1 : 1) *
                          layout_node_stride(&mesh->layout, other / 2) * mesh->layout.lanes;
-  for (int s = 1; s < max_int(2, mesh->degree); s++)
+  /* In a lone cell the last node is another corner. */
+  const int last = max_int(1, mesh->degree - (mesh->axis[other / 2].cells == 1));
+  for (int s = 1; s <= last; s++)
     extrapolate_to_corner(walls, corner, side, left & (left - 1), index + s * step,
-                          weight * extrapolation_weight(&mesh->axis[0].basis, s));
+                          weight * extrapolation_weight(&mesh->axis[0].basis, last, s));
 }
 
 /* The rate of a node that two walls hold is the sum of both fluxes. Sharing it evenly would be
@@ -200,6 +201,13 @@ double walls_hold(Walls *walls, double time, double *state) {
     *node = value;
   }
   return change > 0 ? change / fmax(size, change) : 0;
+}
+
+void walls_copy_held(const Walls *walls, const double *from, double *to) {
+  for (int n = 0; n < walls->held_count; n++) {
+    const size_t at = offset_of(walls) + walls->held[n].index;
+    to[at] = from[at];
+  }
 }
 
 void walls_release(const Walls *walls, double *state) {

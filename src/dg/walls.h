@@ -60,6 +60,8 @@ double walls_typical_value(const Mesh *mesh, const Model *model, int species,
 
 /* Sets the held nodes. Returns the largest change, relative to the values. */
 double walls_hold(Walls *walls, double time, double *state);
+/* Copies them from one state to another. */
+void walls_copy_held(const Walls *walls, const double *from, double *to);
 /* Sets them to 0. */
 void walls_release(const Walls *walls, double *state);
 /* Adds the given outfluxes to the rate of the closed scheme. */

@@ -11,6 +11,7 @@ typedef struct {
   bool is_regular;         /* every H' has a finite slope as this density vanishes */
   bool is_degenerate;      /* rho H'' vanishes in vacuum, as in a porous medium */
   bool beyond_logarithm;   /* H' falls faster than a logarithm in vacuum */
+  bool is_fickian;         /* see dg/flux_terms.h, which sets it */
   bool singular_when_full; /* H' is infinite at the upper bound */
   /* If positive: the source has an infinite slope at 0, and is a straight line below this density.
    */

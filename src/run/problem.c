@@ -69,7 +69,11 @@ static PetscErrorCode check_extension(Problem *problem) {
   const Stage stage = {.in =
                            memcpy(stepper->next, stepper->state, problem->op.size * sizeof(double)),
                        .potential = {.now = stepper->potential.now}};
-  PetscCall(extension_prepare(problem->op.extension, stepper->progress.time, &stage));
+  Extension *const extension = problem->op.extension;
+  const Potential *const potential = extension->potential;
+  extension->potential = NULL;
+  PetscCall(extension_prepare(extension, stepper->progress.time, &stage));
+  extension->potential = potential;
   return extension_check(&problem->op, stepper->progress.time, stage.in, true, BAD_INPUT);
 }
 

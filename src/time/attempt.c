@@ -110,10 +110,20 @@ static PetscErrorCode finish_hybrid(Stepper *stepper, Attempt *attempt) {
   return PETSC_SUCCESS;
 }
 
+/* The held nodes are given, so their change is neither an error nor a change of the step. */
+static const double *state_to_compare(const Stepper *stepper, int a) {
+  const Extension *const extension = stepper->op->extension;
+  const size_t size = stepper->op->mesh->layout.size;
+  if (!extension || !extension->walls[a].held_count) return stepper->state;
+  memcpy(extension->rate + a * size, stepper->state + a * size, size * sizeof(double));
+  walls_copy_held(&extension->walls[a], stepper->next, extension->rate);
+  return extension->rate;
+}
+
 static void measure_species(const Stepper *stepper, Attempt *attempt, int a) {
   const Operator *const op = stepper->op;
-  const FieldNorms found =
-      op->kernels->norms(&op->plan, a, stepper->next, stepper->state, &attempt->estimate);
+  const FieldNorms found = op->kernels->norms(&op->plan, a, stepper->next,
+                                              state_to_compare(stepper, a), &attempt->estimate);
   StepSummary *const summary = &attempt->summary;
   summary->sum.mass[a] = found.mass;
   summary->sum.change[a] = found.change;

@@ -23,8 +23,9 @@ static const double SHARE_UNDER_GROWTH = 0.1;
  * it. */
 static const double SHARE_OF_A_SWITCH = 0.01;
 
-/* W may leave a mode neutral, such as a translation. An implicit step does not damp the rounding of
- * rho_t that falls on it, so a change below this share of that rounding is all noise. */
+/* W or a field may leave a mode neutral, such as a translation, and a current through the walls
+ * brings rounding errors that do not cancel. An implicit step does not damp those, so a change
+ * below this share of the rounding of rho_t is all noise. */
 static const double NEUTRAL_SHARE = 0.2;
 
 /* Rounding errors, in units of the machine's precision: of a state, of the terms of rho_t, and of a
@@ -54,7 +55,8 @@ double error_of_rounding(const Stepper *stepper, const Method *method, const Ste
   const double terms = summary->sum.cells.terms[a], xi_terms = summary->sum.cells.xi_terms[a];
   const double of_slope = DBL_EPSILON * dt * (terms + xi_terms);
   if (!method->is_implicit) return DBL_EPSILON * STATE_ROUNDING * mass + SLOPE_ROUNDING * of_slope;
-  const double neutral = stepper->potential.varies * NEUTRAL_SHARE * of_slope;
+  const double neutral =
+      (stepper->potential.varies || stepper->op->extension) * NEUTRAL_SHARE * of_slope;
   return DBL_EPSILON * SOLVE_ROUNDING * mass * (1 + (terms > 0 ? xi_terms / terms : 0)) +
          (summary->sum.change[a] < neutral ? neutral : 0);
 }

@@ -108,22 +108,28 @@ static PetscErrorCode remove_mass(const Stepper *stepper, double dt, double *k, 
   const size_t size = op->mesh->layout.size;
   struct {
     double mass;
-    Outflux escaped;
+    Outflux escaped, passing; /* in this stage, and in the whole step at its first rate */
   } sums[MAX_SPECIES] = {0};
   for (int a = 0; a < op->model->count; a++) {
     sums[a].mass = op->kernels->norms(&op->plan, a, k, NULL, NULL).mass;
-    if (op->extension) sums[a].escaped = state_tail(op, k)[a];
+    if (!op->extension) continue;
+    const Outflux *const rate = &state_tail(op, stepper->slope)[a];
+    sums[a].escaped = state_tail(op, k)[a];
+    sums[a].passing.turnover = dt * rate->turnover;
+    for (int side = 0; side < MAX_SIDES; side++)
+      sums[a].passing.through[side] = dt * rate->through[side];
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums,
                              op->model->count * (int)(sizeof *sums / sizeof(double)), MPI_DOUBLE,
                              MPI_SUM, op->mesh->comm));
   *is_finite = true;
   for (int a = 0; a < op->model->count; a++) {
-    double excess = sums[a].mass;
+    double excess = 0;
     for (int side = 0; side < MAX_SIDES; side++) excess += sums[a].escaped.through[side];
+    excess += sums[a].mass;
     *is_finite &= isfinite(excess) != 0;
     if (op->model->species[a].source != EXPR_ZERO || !(stepper->progress.mass[a] > 0)) continue;
-    const double share = balance_share_of_density(stepper, a, &sums[a].escaped, dt) * excess /
+    const double share = balance_share_of_density(stepper, a, &sums[a].passing, dt) * excess /
                          stepper->progress.mass[a];
     for (size_t n = a * size; n < (a + 1) * size; n++) k[n] -= share * stepper->state[n];
   }

@@ -50,19 +50,21 @@ static PetscErrorCode multiply(Stepper *stepper, const double *direction, double
   return jacobian_destroy(&jacobian);
 }
 
-/* Solves (1 - J) x = direction - differences. Leaves the direction without its algebraic entries.
- */
+/* Solves (shift - J) x = shift direction - differences, and leaves the direction without its
+ * algebraic entries. The preconditioner lacks the cross terms, so they need a larger shift. */
 static PetscErrorCode find_again(Stepper *stepper, double *direction, double *solution) {
   const Operator *const op = stepper->op;
-  const Combination right_side = {
-      3, {1, -0.5 / DIFFERENCE, 0.5 / DIFFERENCE}, {direction, stepper->work[0], stepper->work[1]}};
+  const double shift = model_has_cross_mobility(op->model) ? 100 : 1;
+  const Combination right_side = {3,
+                                  {shift, -0.5 / DIFFERENCE, 0.5 / DIFFERENCE},
+                                  {direction, stepper->work[0], stepper->work[1]}};
   Resolvent resolvent;
   bool converged;
   op->kernels->combine(&op->plan, &right_side, solution);
   PetscCall(resolvent_create(stepper->op, &stepper->potential, &resolvent));
   PetscCall(resolvent_set_tolerance(&resolvent, 1e-11));
   PetscCall(resolvent_set(&resolvent, stepper->progress.time, stepper->state,
-                          stepper->potential.now, stepper->progress.mass, 1));
+                          stepper->potential.now, stepper->progress.mass, shift));
   PetscCall(resolvent_solve(&resolvent, solution, &converged));
   PetscCheck(converged, PETSC_COMM_SELF, RUN_FAILED, "the solve did not converge");
   for (PetscInt n = 0; n < resolvent.jacobian.unknowns.count; n++)

@@ -1,0 +1,127 @@
+"""Fields with their own equations, against linear theory, closed forms and the same model with W."""
+
+import numpy as np
+import pytest
+
+from harness import assert_structure, distance
+
+LOG = "-internal_potential log(rho)"
+KELLER_SEGEL = f"{LOG} -fields c -c_decay 1 -c_source rho -confinement=-c"
+
+
+@pytest.mark.parametrize(("tau", "rate"), [(0, 1), (1, 0.5615528)])
+def test_a_wave_of_keller_segel_grows_at_its_rate(batch, tau, rate):
+    options = f"-domain 0,pi -cells 16 -c_time_scale {tau} -c_initial 4 -initial 4+1e-7*cos(x)"
+    history = batch.run(f"{KELLER_SEGEL} {options} -integral_wave rho*cos(x) -t_end 8").history
+    assert (
+        distance(np.diff(np.log(history["wave"][-2:])) / np.diff(history["time"][-2:]), rate)
+        <= 1e-5
+    )
+
+
+@pytest.mark.parametrize("walls", ["", "-c_wall_value_left 2", "-c_wall_outflux 2*c-1"])
+@pytest.mark.parametrize("tau", [0, 0.5])
+def test_the_energy_falls_at_the_rate_of_the_dissipation(batch, tau, walls):
+    options = f"-domain 0,3 -cells 12 -degree 3 -c_time_scale {tau} -c_initial 2 -initial 3+cos(x) {walls}"
+    run = batch.run(f"{KELLER_SEGEL} {options} -t_end 1 -snapshots 100")
+    assert_structure(run, energy_slack=1e-12)
+    history = run.history
+    dissipated = np.sum(
+        np.diff(history["time"]) * (history["dissipation"][1:] + history["dissipation"][:-1]) / 2
+    )
+    lost = history["energy"][0] - history["energy"][-1]
+    assert distance(lost, dissipated) <= 1e-2 if tau == 0 else lost > dissipated
+
+
+def test_ions_between_electrodes(solver):
+    run = solver.run("@ions")
+    assert_structure(run, energy_slack=1e-12)
+    assert distance(run.final.evaluate(np.array([5.0]), field="p"), 0.96454837) <= 1e-5
+    assert distance(run.final["p"][0], 2.6219143) <= 1e-5
+    assert distance(run.final["phi"][[0, -1]], [-1, 1]) == 0 and run.summary["warnings"] == []
+
+
+@pytest.mark.parametrize("across", ["", pytest.param(",0,1", marks=pytest.mark.long)])
+def test_a_thin_debye_layer_forces_no_small_steps(solver, across):
+    """Its charge is Grahame's. The layers take the share 1e-4 of the ions."""
+    mesh = (
+        f"-domain 0,1{across} -cells 30{',2' * bool(across)} -mesh_x '(1+tanh(10*s-5)/tanh(5))/2'"
+    )
+    run = solver.run(f"@ions {mesh} -phi_diffusion 1e-8 -t_end 10 -snapshots 0")
+    assert (
+        distance(run.summary["fields"]["phi"]["outflux_left"], np.sqrt(8e-8) * np.sinh(0.5)) <= 1e-3
+    )
+    assert run.summary["steps"] <= 400
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_floating_field_is_the_kernel_that_it_stands_for(solver, ranks):
+    """On a circle, -c'' = rho - mean is solved by a parabola."""
+    model = f"{LOG} -domain 0,2*pi -boundary periodic -cells 18 -degree 4 -initial 2+cos(x)+sin(2*x)/2 -t_end 1"
+    field = solver.run(f"{model} -fields c -c_source rho -confinement -c -stepping implicit", ranks)
+    kernel = solver.run(f"{model} -interaction abs(x)/2-x^2/(4*pi)")
+    assert distance(field.final["rho"], kernel.final["rho"]) <= 1e-4
+    assert abs(field.summary["fields"]["c"]["mean"]) <= 1e-12 and "has mean 0" in field.log
+
+
+@pytest.mark.parametrize(
+    ("geometry", "exact"),
+    [
+        ("-domain 0,1 -radial 3", "(1-r^2)/6"),
+        (
+            "-domain 0,1 -c_diffusion x<0.31?1:0.1 -c_wall_outflux_left 0",
+            "x<0.31?(0.0961-x^2)/2+4.5195:5-5*x^2",
+        ),
+    ],
+)
+def test_poissons_equation(batch, geometry, exact):
+    options = f"{geometry} -cells 40 -fields c -c_source rho -c_wall_value 0 -initial 1 -t_end 0"
+    run = batch.run(f"{options} -integral_gap abs(c-({exact}))")
+    assert run.summary["integrals"]["gap"] <= 1e-4 * run.summary["fields"]["c"]["max"]
+
+
+def test_a_field_that_the_mesh_cannot_hold_is_named(batch):
+    options = (
+        "-domain 0,1 -cells 10 -fields c -c_decay 1e4 -c_wall_value_left 1 -initial 1 -t_end 1"
+    )
+    assert "too coarse for the field c" in str(batch.run(options).summary["warnings"])
+
+
+@pytest.mark.parametrize("stepping", ["auto", "cfl"])
+def test_a_restart_repeats_the_run_bit_for_bit(solver, stepping):
+    options = (
+        f"{LOG} -domain 0,2,0,1 -cells 4,3 -fields c,d -c_time_scale 1 -c_initial x -c_source rho-d "
+        "-d_source c*m -d_decay 1 -integral_m x*rho -confinement 3*x-c*d/9 -mobility_xy rho/3 "
+        "-wall_value_left 1+t -wall_outflux_top rho*outflux_left^2/99 -interaction cos(x) -initial 1 "
+        f"-stepping {stepping} -t_end 0.02 -snapshots 1"
+    )
+    whole = solver.run(options)
+    first = solver.run(f"{options} -ts_max_steps 7", status="interrupted")
+    second = solver.run(f"-restart {first.folder}", output=first.folder)
+    assert all(np.array_equal(second.final[name], whole.final[name]) for name in ("rho", "c", "d"))
+    assert second.summary["escaped_left"] == whole.summary["escaped_left"]
+    split = solver.run(options, ranks=4)
+    assert distance(split.final["rho"], whole.final["rho"]) <= 1e-6
+    assert distance(split.summary["escaped_top"], whole.summary["escaped_top"]) <= 1e-6
+
+
+def test_a_field_starts_from_a_snapshot(solver):
+    options = f"{KELLER_SEGEL} -domain 0,3 -cells 6 -c_time_scale 1 -initial 1"
+    first = solver.run(f"{options} -c_initial -x -t_end 0")
+    second = solver.run(f"{options} -c_initial_file {first.snapshot_paths[0]} -cells 9 -t_end 0")
+    assert distance(second.final["c"], -second.final.positions[0]) <= 1e-13
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("-fields c -c_time_scale 1", "-c_initial is missing"),
+        ("-fields c -c_diffusion x-0.5", "negative"),
+        ("-fields c -c_diffusion 0", "leaves the field undefined"),
+        ("-fields rho", "cannot name a field"),
+        ("-c_decay 1", "Name it in -fields"),
+        ("-fields c -c_source 9*exp(c) -c_wall_value 0", "could not be solved"),
+    ],
+)
+def test_an_ill_posed_field_is_refused(solver, options, words):
+    assert words in solver.refusal(f"{LOG} -domain 0,1 -cells 4 -initial 1 -t_end 1 {options}")
