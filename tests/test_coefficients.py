@@ -1,4 +1,5 @@
-"""Mobilities and potentials that vary, tensors, plain transport, integrals and a bound on the sum."""
+"""Mobilities and potentials that vary, tensors, plain transport, integrals and a bound on the
+sum."""
 
 import numpy as np
 import pytest
@@ -13,7 +14,8 @@ CURRENT = (
 
 def test_a_diffusivity_that_vanishes_at_the_walls(batch):
     run = batch.run(
-        f"{LOG} -domain -1,1 -cells 10 -mobility (1-x^2)*rho -initial 1+x/2 -exact 1+x*exp(-2*t)/2 -t_end 1"
+        f"{LOG} -domain -1,1 -cells 10 -mobility (1-x^2)*rho "
+        "-initial 1+x/2 -exact 1+x*exp(-2*t)/2 -t_end 1"
     )
     assert_structure(run)
     assert run.summary["error_linf"] <= 1e-5
@@ -43,7 +45,8 @@ def test_a_tensor_that_is_turned_against_the_mesh(batch, stepping):
     exact = "exp(-((x+y)^2/2+(x-y)^2/0.4)/(4*t))/(4*pi*t*sqrt(0.2))"
     options = "-domain -2,2,-2,2 -cells 24 -degree 4 -mobility 0.6*rho -mobility_xy 0.4*rho"
     run = batch.run(
-        f"{LOG} {options} -initial {exact} -t_start 0.05 -t_end 0.1 -snapshots 0 -stepping {stepping}"
+        f"{LOG} {options} -initial {exact} -t_start 0.05 "
+        f"-t_end 0.1 -snapshots 0 -stepping {stepping}"
     )
     assert_structure(run)
     assert distance(run.summary["max"], 1.7794064) <= 1e-4
@@ -72,7 +75,10 @@ def test_a_moving_trap_drags_the_mean_along(batch):
 
 
 def test_a_short_kick_of_the_potential_is_not_missed(batch):
-    options = "-domain -7,7 -cells 40 -degree 3 -confinement x^2/2-100*x*(abs(t-5)<0.001) -integral_mean x*rho"
+    options = (
+        "-domain -7,7 -cells 40 -degree 3 "
+        "-confinement x^2/2-100*x*(abs(t-5)<0.001) -integral_mean x*rho"
+    )
     run = batch.run(f"{LOG} {options} -initial exp(-x^2/2) -mass 1 -t_end 6")
     assert distance(run.summary["integrals"]["mean"], 0.2 / np.e) <= 1e-4
 
@@ -85,14 +91,20 @@ def test_a_step_of_the_potential_that_comes_later_parts_the_densities(batch):
 
 
 def test_an_integral_is_the_kernel_that_it_stands_for(batch):
-    model = f"{LOG} -domain -pi,pi -boundary periodic -cells 16 -degree 3 -initial 1+sin(x+1)/2 -mass 1 -t_end 5"
+    model = (
+        f"{LOG} -domain -pi,pi -boundary periodic -cells 16 "
+        "-degree 3 -initial 1+sin(x+1)/2 -mass 1 -t_end 5"
+    )
     kernel = batch.run(f"{model} -interaction=-3*cos(x)")
     means = "-integral_c rho*cos(x) -integral_s rho*sin(x) -confinement=-3*(c*cos(x)+s*sin(x))"
     assert distance(batch.run(f"{model} {means}").final["rho"], kernel.final["rho"]) <= 1e-5
 
 
 def test_integrals_use_each_other_and_see_jumps_and_vacuum(batch):
-    integrals = "-integral_variance (x-mean)^2*rho -integral_mean x*rho -integral_part rho*(x<0.123) -integral_entropy rho*log(rho)"
+    integrals = (
+        "-integral_variance (x-mean)^2*rho -integral_mean x*rho "
+        "-integral_part rho*(x<0.123) -integral_entropy rho*log(rho)"
+    )
     found = batch.run(f"-domain 0,2 -cells 4 -degree 3 -initial x<1 {integrals} -t_end 0").summary[
         "integrals"
     ]
@@ -115,7 +127,10 @@ def test_each_species_has_its_own_potential(batch):
 
 @pytest.mark.parametrize("energy", ["a*log(a)+b*log(b)", "a*log(a)+b*log(b)+(1-a-b)*log(1-a-b)"])
 def test_the_sum_of_the_species_keeps_its_bound(solver, energy):
-    options = "-species a,b -mobility rho*(1-a-b) -upper_bound 1 -confinement 40*x -a_initial 0.4*(x>0.3) -b_initial 0.2"
+    options = (
+        "-species a,b -mobility rho*(1-a-b) -upper_bound 1 "
+        "-confinement 40*x -a_initial 0.4*(x>0.3) -b_initial 0.2"
+    )
     run = solver.run(
         f"-domain 0,1 -cells 40 -internal_energy {energy} {options} -t_end 0.5 -snapshots 10"
     )

@@ -1,4 +1,5 @@
-"""Fields with their own equations, against linear theory, closed forms and the same model with W."""
+"""Fields with their own equations, against linear theory, closed forms and the same model with
+W."""
 
 import numpy as np
 import pytest
@@ -22,7 +23,10 @@ def test_a_wave_of_keller_segel_grows_at_its_rate(batch, tau, rate):
 @pytest.mark.parametrize("walls", ["", "-c_wall_value_left 2", "-c_wall_outflux 2*c-1"])
 @pytest.mark.parametrize("tau", [0, 0.5])
 def test_the_energy_falls_at_the_rate_of_the_dissipation(batch, tau, walls):
-    options = f"-domain 0,3 -cells 12 -degree 3 -c_time_scale {tau} -c_initial 2 -initial 3+cos(x) {walls}"
+    options = (
+        f"-domain 0,3 -cells 12 -degree 3 -c_time_scale {tau} "
+        f"-c_initial 2 -initial 3+cos(x) {walls}"
+    )
     run = batch.run(f"{KELLER_SEGEL} {options} -t_end 1 -snapshots 100")
     assert_structure(run, energy_slack=1e-12)
     history = run.history
@@ -57,7 +61,10 @@ def test_a_thin_debye_layer_forces_no_small_steps(solver, across):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_floating_field_is_the_kernel_that_it_stands_for(solver, ranks):
     """On a circle, -c'' = rho - mean is solved by a parabola."""
-    model = f"{LOG} -domain 0,2*pi -boundary periodic -cells 18 -degree 4 -initial 2+cos(x)+sin(2*x)/2 -t_end 1"
+    model = (
+        f"{LOG} -domain 0,2*pi -boundary periodic -cells 18 "
+        "-degree 4 -initial 2+cos(x)+sin(2*x)/2 -t_end 1"
+    )
     field = solver.run(f"{model} -fields c -c_source rho -confinement -c -stepping implicit", ranks)
     kernel = solver.run(f"{model} -interaction abs(x)/2-x^2/(4*pi)")
     assert distance(field.final["rho"], kernel.final["rho"]) <= 1e-4
@@ -90,9 +97,11 @@ def test_a_field_that_the_mesh_cannot_hold_is_named(batch):
 @pytest.mark.parametrize("stepping", ["auto", "cfl"])
 def test_a_restart_repeats_the_run_bit_for_bit(solver, stepping):
     options = (
-        f"{LOG} -domain 0,2,0,1 -cells 4,3 -fields c,d -c_time_scale 1 -c_initial x -c_source rho-d "
+        f"{LOG} -domain 0,2,0,1 -cells 4,3 -fields c,d "
+        "-c_time_scale 1 -c_initial x -c_source rho-d "
         "-d_source c*m -d_decay 1 -integral_m x*rho -confinement 3*x-c*d/9 -mobility_xy rho/3 "
-        "-wall_value_left 1+t -wall_outflux_top rho*outflux_left^2/99 -interaction cos(x) -initial 1 "
+        "-wall_value_left 1+t -wall_outflux_top rho*outflux_left^2/99 "
+        "-interaction cos(x) -initial 1 "
         f"-stepping {stepping} -t_end 0.02 -snapshots 1"
     )
     whole = solver.run(options)

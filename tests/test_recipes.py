@@ -65,3 +65,27 @@ def test_a_melting_front_follows_the_similarity_solution():
     temperature = np.maximum(erf(a) - erf(x / 2), 0) / (1 + erf(a))
     assert distance(front, 2 * a) <= 1e-2
     assert distance(np.maximum(final["rho"] - 1, 0), temperature) <= 1e-2
+
+
+def test_a_particle_survives():
+    assert distance(cook("passage.out").summary["mass"], 0.47448746) <= 1e-4
+
+
+def test_neurons_fire_at_their_rate():
+    assert distance(cook("firing.out").summary["outflux_right"], 0.11997597) <= 1e-4
+
+
+def test_ions_gather_at_the_electrode():
+    assert distance(cook("electrodes.out").final["p"][0], 2.6219143) <= 1e-4
+
+
+def test_a_wave_of_cells_grows():
+    history = cook("cells.out").history
+    rate = np.diff(np.log(history["wave"][-2:])) / np.diff(history["time"][-2:])
+    assert distance(rate, (np.sqrt(17) - 3) / 2) <= 1e-4
+
+
+def test_the_mean_of_klein_kramers_is_a_damped_oscillator():
+    turn = np.sqrt(0.75)
+    mean = np.exp(-0.5) * (np.cos(turn) + np.sin(turn) / (2 * turn))
+    assert distance(cook("kinetic.out").summary["integrals"]["mean"], mean) <= 1e-4

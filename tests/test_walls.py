@@ -43,11 +43,13 @@ def test_every_stepping_balances_the_mass(batch, stepping):
     [(1, 0.125), (2, 0.07367135), pytest.param(3, 0.05621283, marks=pytest.mark.long)],
 )
 def test_survival_in_a_box(batch, dimension, exit_time):
-    """By t = 0.004 a point has become a Gaussian that has not met the walls. A field with the source
+    """By t = 0.004 a point has become a Gaussian that has not met the walls. A field with the
+    source
     rho and no diffusion adds up the time that is spent inside."""
     squared = "+".join(f"({axis}-0.5)^2" for axis in "xyz"[:dimension])
     options = (
-        f"{LOG} -domain {','.join(['0,1'] * dimension)} -cells {12 // dimension + 4} -degree 4 -wall_value 0 "
+        f"{LOG} -domain {','.join(['0,1'] * dimension)} "
+        f"-cells {12 // dimension + 4} -degree 4 -wall_value 0 "
         f"-initial exp(-({squared})/(4*t)) -mass 1 -t_start 0.004 -snapshots 0"
     )
     run = batch.run(f"{options} -t_end 0.1")
@@ -60,7 +62,8 @@ def test_survival_in_a_box(batch, dimension, exit_time):
 
 def test_the_decision_model(solver):
     run = solver.run(
-        "@first_passage -t_end 20 -fields c -c_time_scale 1 -c_diffusion 0 -c_source 2*rho -c_initial 0.005"
+        "@first_passage -t_end 20 -fields c -c_time_scale 1 "
+        "-c_diffusion 0 -c_source 2*rho -c_initial 0.005"
     )
     assert_balance(run)
     assert distance(run.summary["escaped_right"], 0.88079708) <= 1e-5
@@ -112,7 +115,8 @@ def test_a_steady_current_costs_no_steps_and_keeps_its_profile(batch):
 def test_each_side_of_a_corner_gets_its_own_flux(batch):
     harmonic = "2+exp(x)*sin(y)"
     run = batch.run(
-        f"{LOG} -domain 0,1,0,1 -cells 6 -degree 3 -wall_value {harmonic} -initial {harmonic} -t_end 0.01"
+        f"{LOG} -domain 0,1,0,1 -cells 6 -degree 3 -wall_value {harmonic} "
+        f"-initial {harmonic} -t_end 0.01"
     )
     across = 1 - np.cos(1)
     expected = [across, -np.e * across, np.e - 1, (1 - np.e) * np.cos(1)]
@@ -121,7 +125,8 @@ def test_each_side_of_a_corner_gets_its_own_flux(batch):
 
 def test_an_inflow_through_a_slit_brings_its_whole_mass(batch):
     run = batch.run(
-        f"{LOG} -domain 0,1,0,1 -cells 5 -wall_outflux_left=-(abs(y-0.33)<0.01) -initial 1 -t_end 0.1"
+        f"{LOG} -domain 0,1,0,1 -cells 5 -wall_outflux_left=-(abs(y-0.33)<0.01) "
+        "-initial 1 -t_end 0.1"
     )
     assert distance(run.summary["escaped_left"], -0.002) <= 1e-8
 
@@ -136,7 +141,8 @@ def test_a_sphere_absorbs_at_smoluchowskis_rate(batch):
 def test_plain_transport_leaves_through_a_wall_with_a_value(batch):
     exact = "1+sin(3*(x-t))/2"
     run = batch.run(
-        f"-domain 0,1 -cells 10 -degree 3 -velocity_x 1 -wall_value {exact} -initial {exact} -exact {exact} -t_end 2 -tolerance 1e-7"
+        f"-domain 0,1 -cells 10 -degree 3 -velocity_x 1 -wall_value {exact} "
+        f"-initial {exact} -exact {exact} -t_end 2 -tolerance 1e-7"
     )
     assert_balance(run)
     assert run.summary["error_linf"] <= 1e-4

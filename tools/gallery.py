@@ -8,13 +8,24 @@ from matplotlib.figure import Figure
 
 import dgflow
 from dgflow.diagram import draw_diagram_with_states, draw_modes
-from dgflow.draw import draw_overview
+from dgflow.draw import draw_columns, draw_overview, draw_profiles
 from dgflow.moving import blowup_figure
 
 ROOT = Path(__file__).resolve().parent.parent
 FOR_CLUSTERS = {"pks_large", "pks_3d_large"}
 # These settle long before their end, so they are shown at times that grow geometrically.
-SETTLING = ("attraction", "boson", "compact", "fermion", "porous", "saturation", "superlinear_sub")
+SETTLING = (
+    "attraction",
+    "boson",
+    "compact",
+    "fermion",
+    "porous",
+    "saturation",
+    "superlinear_sub",
+    "first_passage",
+    "ions",
+    "neurons",
+)
 SETTLING_SNAPSHOTS = (0, 2, 8, 32, 256)
 PKS_SNAPSHOTS = (0, 4, 20)  # the second has the highest peak
 
@@ -44,6 +55,10 @@ def draw_example(name: str) -> None:
         draw_diagram_with_states(figure, run)
     elif "eigenvalues" in run.summary:
         draw_modes(figure, run.modes, run.final)
+    elif "outflux" in run.series and not run.final.field_names:
+        figure.set_size_inches(11, 4)
+        draw_profiles(figure.add_subplot(1, 2, 1), chosen)
+        draw_columns(figure.add_subplot(1, 2, 2), run.history, run.series["outflux"], "outflux")
     else:
         draw_overview(figure, chosen or run.snapshots(at_most=5))
     figure.savefig(ROOT / f"docs/gallery/{name}.png", dpi=70, metadata={"Software": None})

@@ -19,6 +19,7 @@ import dgflow
 import steady_states
 import tensor_meshes
 import three_dimensions
+import walls_and_fields
 from dgflow.command import new_figure, save_figure
 from dgflow.scaling import PHASES, time_by_phase
 
@@ -280,6 +281,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
 PARTS |= {name: partial(part, report=report) for name, part in steady_states.PARTS.items()}
 PARTS |= {name: partial(part, report=report) for name, part in tensor_meshes.PARTS.items()}
 PARTS |= {name: partial(part, report=report) for name, part in adaptivity.PARTS.items()}
+PARTS |= {name: partial(part, report=report) for name, part in walls_and_fields.PARTS.items()}
 
 
 def main() -> None:

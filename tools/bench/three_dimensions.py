@@ -11,7 +11,11 @@ SMOOTH = "-initial 20*exp(-r^2/4) -snapshots 0"
 
 
 class Bench(Protocol):
+    folder: Path
+
     def run(self, file: str | Path, options: str = "", ranks: int = 1) -> dict[str, Any]: ...
+
+    def fastest(self, file: str | Path, options: str = "", repeats: int = 5) -> dict[str, Any]: ...
 
     def kernels(self, *models: str) -> list[dict[str, float]]: ...
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dgflow.errors import InputError
 
-GROUPS = {"params": "param_", "tables": "table_"}
+GROUPS = {"params": "param_", "tables": "table_", "integrals": "integral_"}
 
 
 def flatten(keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,19 @@ def history_figure(run: Run, window: tuple[float, float] | None) -> Figure:
     return figure
 
 
+def series_figure(run: Run) -> Figure:
+    figure = new_figure(5.5 * len(run.series), 3.8)
+    for n, (title, names) in enumerate(run.series.items()):
+        draw.draw_columns(figure.add_subplot(1, len(run.series), n + 1), run.history, names, title)
+    return figure
+
+
+def field_figure(snapshots: Sequence[Snapshot]) -> Figure:
+    figure = new_figure(7, 4)
+    draw.draw_overview(figure, snapshots)
+    return figure
+
+
 def animate(snapshots: Sequence[Snapshot], path: Path) -> None:
     """All frames share one scale."""
     species, is_flat = snapshots[0].species, len(snapshots[0].axes) == 1
@@ -110,6 +123,10 @@ def plot(arguments: argparse.Namespace) -> None:
         animate(draw.in_plane(run.snapshots(at_most=100)), output / "animation.gif")
     if (run.folder / "history.csv").exists() and not is_at_rest(run):
         save_figure(history_figure(run, arguments.fit), output / "history.png")
+        if run.series:
+            save_figure(series_figure(run), output / "series.png")
+    if run.final.field_names:
+        save_figure(field_figure(some), output / "fields.png")
     for name, figure in moving.figures(run, some).items():
         save_figure(figure, output / name)
     save_figure(profile_figure(some), output / "profiles.png")

@@ -49,6 +49,18 @@ class Run:
         columns = np.array([row.split(",") for row in rows], dtype=float).T
         return dict(zip(header.split(","), columns, strict=True))
 
+    @property
+    def series(self) -> dict[str, list[str]]:
+        """The columns of the history that belong to open walls and to integrals, by topic."""
+        columns = list(self.history)
+        outfluxes = [name for name in columns if "outflux_" in name and self.history[name].any()]
+        integrals = [name for name in columns if f"integral_{name}" in self.final.options]
+        return {
+            title: names
+            for title, names in (("outflux", outfluxes), ("integrals", integrals))
+            if names
+        }
+
     @cached_property
     def branches(self) -> list[Branch]:
         """Of a continuation: for each branch, the columns of branch.csv as arrays."""

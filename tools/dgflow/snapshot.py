@@ -75,6 +75,11 @@ class Snapshot:
         return self.fields[field or self.species[0]]
 
     @property
+    def field_names(self) -> tuple[str, ...]:
+        """Those of -fields, as opposed to all the datasets in `fields`."""
+        return tuple(str(self.options.get("fields", "")).replace(",", " ").split())
+
+    @property
     def weights(self) -> Array:
         weights = np.ones(())
         for axis in self.axes:
