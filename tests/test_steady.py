@@ -81,6 +81,13 @@ def test_a_compact_support(batch):
     assert np.all(state["rho"][np.abs(state.positions[0]) > 1.5] == 0)
 
 
+def test_a_drop_that_is_free_to_move_comes_to_rest(batch):
+    options = "-domain -4,4 -cells 80 -internal_energy rho^2 -interaction x^2/2 -mass 1"
+    state = steady(batch, f"{options} -initial exp(-(x-0.13)^2)").final
+    x = state.positions[0] - state.integrate(state.positions[0] * state["rho"])
+    assert l1_distance(state, np.maximum(3 ** (2 / 3) - x**2, 0) / 4) < 1e-3
+
+
 def test_a_radial_polytrope(batch):
     options = "-radial 3 -domain 0,6 -cells 30 -internal_energy rho^2 -interaction -1/(4*pi*r)"
     run = steady(batch, f"{options} -initial r<3 -mass 1")

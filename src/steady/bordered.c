@@ -14,6 +14,7 @@ PetscErrorCode bordered_create(const System *system, Bordered *bordered) {
     PetscCall(VecDuplicate(system->volumes, &bordered->pins[axis]));
     PetscCall(VecDuplicate(system->volumes, &bordered->responses[axis]));
   }
+  PetscCall(VecDuplicate(system->volumes, &bordered->right_side));
   return VecDuplicate(system->volumes, &bordered->point);
 }
 
@@ -23,6 +24,7 @@ PetscErrorCode bordered_destroy(Bordered *bordered) {
     PetscCall(VecDestroy(&bordered->responses[axis]));
   }
   for (int l = 0; l < MAX_SPECIES; l++) PetscCall(VecDestroy(&bordered->gains[l]));
+  PetscCall(VecDestroy(&bordered->right_side));
   return VecDestroy(&bordered->point);
 }
 
@@ -81,7 +83,9 @@ PetscErrorCode bordered_set(Bordered *bordered, System *system, Vec u, Linearisa
   bordered->has_converged = true;
   bordered->pin_count = 0;
   PetscCall(VecCopy(u, bordered->point));
-  if (how.pins) PetscCall(translations_find(system, u, bordered->pins, &bordered->pin_count));
+  if (how.pins)
+    PetscCall(
+        translations_find(system, u, bordered->pins, bordered->cell_moves, &bordered->pin_count));
   if (!system->resolvent) PetscCall(create_resolvent(system));
   PetscCall(resolvent_set(system->resolvent, system->equation.time, system->state,
                           system->potential, system->units, how.shift));
@@ -98,15 +102,28 @@ PetscErrorCode bordered_set(Bordered *bordered, System *system, Vec u, Linearisa
   return PETSC_SUCCESS;
 }
 
+/* At a small shift the part of b along a translation is magnified, and then cancelled. Where that
+ * has cost many digits, it is taken out of b, and the rest is solved for again. */
 PetscErrorCode bordered_solve(Bordered *bordered, Vec b) {
-  double multipliers[SMALL_SIZE] = {0};
-  PetscCall(resolve(bordered, b));
-  for (int i = 0; i < bordered->pin_count; i++)
-    PetscCall(system_dot(bordered->system, bordered->pins[i], b, &multipliers[i]));
-  small_solve(bordered->overlaps, multipliers);
-  for (int i = 0; i < bordered->pin_count; i++)
-    PetscCall(VecAXPY(b, -multipliers[i], bordered->responses[i]));
-  return PETSC_SUCCESS;
+  static const double MOST_CANCELLATION = 100;
+  enum { MOST_SOLVES = 3 };
+  if (!bordered->pin_count) return resolve(bordered, b);
+  PetscCall(VecCopy(b, bordered->right_side));
+  for (int solve = 1;; solve++) {
+    double multipliers[SMALL_SIZE] = {0}, before, after;
+    PetscCall(resolve(bordered, b));
+    PetscCall(VecNorm(b, NORM_INFINITY, &before));
+    for (int i = 0; i < bordered->pin_count; i++)
+      PetscCall(system_dot(bordered->system, bordered->pins[i], b, &multipliers[i]));
+    small_solve(bordered->overlaps, multipliers);
+    for (int i = 0; i < bordered->pin_count; i++) {
+      PetscCall(VecAXPY(b, -multipliers[i], bordered->responses[i]));
+      PetscCall(VecAXPY(bordered->right_side, -multipliers[i], bordered->pins[i]));
+    }
+    PetscCall(VecNorm(b, NORM_INFINITY, &after));
+    if (solve == MOST_SOLVES || !(before > MOST_CANCELLATION * after)) return PETSC_SUCCESS;
+    PetscCall(VecCopy(bordered->right_side, b));
+  }
 }
 
 PetscErrorCode bordered_remove_pins(const Bordered *bordered, Vec v) {

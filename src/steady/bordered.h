@@ -10,9 +10,11 @@
 
 typedef struct {
   System *system;
-  Vec point; /* about which the system is linearised */
+  Vec point;      /* about which the system is linearised */
+  Vec right_side; /* work space */
   int pin_count;
   Vec pins[MAX_AXES], responses[MAX_AXES]; /* t_i, and the resolvent applied to them */
+  double cell_moves[MAX_AXES];             /* see translations_find */
   SmallMatrix overlaps;                    /* of the pins with the responses */
   /* Unless the laws are plain: the resolvent applied to their directions, and the sums of those. */
   Vec gains[MAX_SPECIES];

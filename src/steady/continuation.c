@@ -191,6 +191,7 @@ static PetscErrorCode follow(Continuation *continuation) {
     return PETSC_SUCCESS;
   }
   PetscCall(curve_set_metric(curve, &continuation->point));
+  if (continuation->point.is_pushed) PetscCall(curve_slide(curve, &continuation->point));
   PetscCall(arclength_step(curve, &continuation->point, &diagram->length, next, &outcome));
   if (outcome == STEP_FAILED) {
     end_in_failure(continuation, curve->why.text);

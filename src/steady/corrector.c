@@ -4,7 +4,7 @@
  * difference between two members of the family. */
 #include "steady/conservation.h"
 #include "steady/curve.h"
-#include "steady/rest.h"
+#include "steady/slide.h"
 #include "steady/tails.h"
 
 /* The edge of a compact support may take an iteration for each node that it crosses. */
@@ -95,13 +95,15 @@ static PetscErrorCode check_arrival(Curve *curve, Point *point, Iteration *itera
     message_set(&curve->why, "the pattern travels, or the mesh is so coarse that it pushes it");
     iteration->pins = false;
   }
-  if (rest == REST_STEADY) {
+  point->is_pushed = rest == REST_PUSHED;
+  const bool is_at_rest = rest == REST_STEADY || rest == REST_PUSHED;
+  if (is_at_rest) {
     PetscCall(system_evaluate(system, point->u, CELLS_AS_BEFORE, curve->rate));
     PetscCall(tails_equilibrate(system, point->u, curve->scratch, &moved));
   }
   *has_moved = moved > BALANCED && moved < LOST && !iteration->is_balanced;
   iteration->is_balanced |= *has_moved;
-  *has_arrived = rest == REST_STEADY && !*has_moved;
+  *has_arrived = is_at_rest && !*has_moved;
   return *has_moved ? VecCopy(curve->scratch, point->u) : PETSC_SUCCESS;
 }
 
@@ -111,8 +113,9 @@ Correction correction_for(const Curve *curve, const Point *point) {
                                                                         : CORRECT_ACROSS_TANGENT;
 }
 
-PetscErrorCode curve_correct(Curve *curve, Point *point, Correction how, bool *has_converged) {
-  Iteration iteration = {how, .pins = true, .length = INFINITY};
+static PetscErrorCode correct(Curve *curve, Point *point, Correction how, bool pins,
+                              bool *has_converged) {
+  Iteration iteration = {how, .pins = pins, .length = INFINITY};
   *has_converged = false;
   message_set(&curve->why, "Newton's method does not converge");
   for (; iteration.count < MOST_ITERATIONS && !*has_converged; iteration.count++) {
@@ -136,4 +139,52 @@ PetscErrorCode curve_correct(Curve *curve, Point *point, Correction how, bool *h
   point->slope = iteration.along < 0 ? -1 : 1;
   PetscCall(VecAXPBY(point->tangent, point->slope, 0, curve->response));
   return curve_normalise(curve, point, &(double){0});
+}
+
+/* The edge of a compact support is held by the nodes, and may not bear a pin. */
+PetscErrorCode curve_correct(Curve *curve, Point *point, Correction how, bool *has_converged) {
+  const Operator *const op = curve->here.system->equation.op;
+  const double parameter = point->parameter;
+  bool has_edge = false;
+  Vec guess;
+  for (int a = 0; a < op->model->count; a++) has_edge |= !species_has_tails(op, a);
+  PetscCall(VecDuplicate(point->u, &guess));
+  PetscCall(VecCopy(point->u, guess));
+  PetscCall(correct(curve, point, how, true, has_converged));
+  if (!*has_converged && has_edge && curve->bordered.pin_count) {
+    point->parameter = parameter;
+    PetscCall(VecCopy(guess, point->u));
+    PetscCall(correct(curve, point, how, false, has_converged));
+  }
+  return VecDestroy(&guess);
+}
+
+typedef struct {
+  Curve *curve;
+  Point *point;
+} Sliding;
+
+static PetscErrorCode settle(void *context, Rest *rest) {
+  const Sliding *const sliding = context;
+  Point *const point = sliding->point;
+  bool has_converged;
+  PetscCall(
+      correct(sliding->curve, point, correction_for(sliding->curve, point), true, &has_converged));
+  *rest = !has_converged ? REST_UNSTEADY : point->is_pushed ? REST_PUSHED : REST_STEADY;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode curve_slide(Curve *curve, Point *point) {
+  Point moved;
+  Sliding sliding = {curve, &moved};
+  Rest rest;
+  bool has_arrived = false;
+  PetscCall(point_create(curve, &moved));
+  PetscCall(point_copy(point, &moved));
+  PetscCall(settle(&sliding, &rest));
+  if (rest == REST_PUSHED)
+    PetscCall(slide_to_rest(&(Slider){&sliding, settle, &curve->bordered, moved.u, curve->rate},
+                            &has_arrived));
+  if (has_arrived) PetscCall(point_copy(&moved, point));
+  return point_destroy(&moved);
 }

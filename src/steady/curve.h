@@ -16,6 +16,7 @@ typedef struct {
   Vec u, tangent;
   double parameter, slope; /* the slope is the parameter's part of the tangent */
   double residual;
+  bool is_pushed; /* see REST_PUSHED */
   Stability stability;
 } Point;
 
@@ -73,6 +74,9 @@ Correction correction_for(const Curve *curve, const Point *point);
 /* Moves the point onto the curve by Newton's method, and replaces its tangent by that of the curve,
  * which points the same way. */
 PetscErrorCode curve_correct(Curve *curve, Point *point, Correction how, bool *has_converged);
+
+/* Moves a point that the mesh pushes to where it rests, if that place is found. */
+PetscErrorCode curve_slide(Curve *curve, Point *point);
 
 /* The spectrum of a corrected point without its translations, with at least `count` rates. It fills
  * in the point's stability, whose shift serves as a hint. The caller destroys the spectrum. */

@@ -4,8 +4,6 @@
  * along the flow nor sees slow modes. */
 #include "steady/descent.h"
 
-#include "steady/rest.h"
-
 /* Below these sizes a step can no longer be judged, and no longer turns rough cells smooth. */
 static const double TINY_STEP = 1e-6, SMALL_STEP = 1e-3;
 /* A step stands below the first contraction, and the next one aims at the second. */
@@ -30,7 +28,7 @@ enum { MOST_NEWTON_STEPS = 40, MOST_PSEUDO_STEPS = 600 };
 
 /* One run of steps, and where it stands. */
 typedef struct {
-  bool is_pseudo_time, is_low_order;
+  bool is_pseudo_time, pins, is_low_order;
   bool has_stagnated;
   int steps;
   double shift, least_shift;
@@ -51,7 +49,7 @@ static PetscErrorCode evaluate(Newton *newton, const Descent *descent) {
 }
 
 static PetscErrorCode find_step(Newton *newton, Descent *descent) {
-  const Linearisation how = {descent->shift, SOLVER_TOLERANCE, newton->pins};
+  const Linearisation how = {descent->shift, SOLVER_TOLERANCE, descent->pins};
   PetscCall(bordered_set(&newton->bordered, newton->system, newton->u, how));
   PetscCall(VecCopy(newton->rate, newton->step));
   PetscCall(bordered_solve(&newton->bordered, newton->step));
@@ -129,16 +127,15 @@ static PetscErrorCode check_arrival(Newton *newton, const Descent *descent, doub
   const System *const system = newton->system;
   double *const residual = &newton->result->residual;
   const bool is_rounding = *residual <= rounding_residual(system);
-  Rest rest = REST_UNSTEADY;
   if (descent->is_low_order) {
     *has_arrived = descent->size <= SMALL_STEP && descent->shift <= NEWTON_SHIFT * system->pace;
     return PETSC_SUCCESS;
   }
   if (descent->shift <= descent->least_shift && (is_rounding || *residual > last_residual / 2) &&
       (descent->size <= STEP_TOLERANCE || (descent->has_stagnated && is_rounding)))
-    PetscCall(judge_rest(&newton->bordered, newton->rate, residual, &rest));
-  *has_arrived = rest == REST_STEADY;
-  if ((*is_lost = rest == REST_TRAVELLING)) newton->push = *residual;
+    PetscCall(judge_rest(&newton->bordered, newton->rate, residual, &newton->rest));
+  *has_arrived = newton->rest == REST_STEADY;
+  *is_lost = newton->rest == REST_PUSHED || newton->rest == REST_TRAVELLING;
   return PETSC_SUCCESS;
 }
 
@@ -171,10 +168,11 @@ static PetscErrorCode accept(Newton *newton, Descent *descent, bool *has_arrived
 }
 
 PetscErrorCode descend(Newton *newton, DescentKind kind, bool *has_arrived) {
-  Descent descent = {kind.is_pseudo_time, kind.is_low_order, .size = INFINITY,
+  Descent descent = {kind.is_pseudo_time, kind.pins, kind.is_low_order, .size = INFINITY,
                      .last_size = INFINITY};
   const int most_steps = kind.is_pseudo_time ? MOST_PSEUDO_STEPS : MOST_NEWTON_STEPS;
   bool is_lost = false;
+  newton->rest = REST_UNSTEADY;
   PetscCall(evaluate(newton, &descent));
   descent.least_shift = least_shift(newton->system);
   descent.shift = first_shift(newton, &descent);

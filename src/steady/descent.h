@@ -1,7 +1,7 @@
 /* One run of Newton steps, or of implicit Euler steps that grow into them. */
 #pragma once
-#include "steady/bordered.h"
 #include "steady/newton.h"
+#include "steady/rest.h"
 
 /* A step below this, relative to the mass, ends an iteration; what is left is its square. */
 static const double STEP_TOLERANCE = 1e-9;
@@ -15,13 +15,13 @@ typedef struct {
   Vec u, rate, step, trial, correction;
   Vec best;
   double least_residual; /* that of `best` */
-  bool pins;             /* the translations */
-  double push;           /* the residual of a pinned pattern that travels, or 0 */
+  Rest rest;             /* of the state at which the last run ended */
   double nonlinearity;   /* the largest contraction of any step so far */
 } Newton;
 
 typedef struct {
   bool is_pseudo_time;
+  bool pins;         /* the translations */
   bool is_low_order; /* all cells are rough, and the run only has to come close */
 } DescentKind;
 

@@ -85,7 +85,7 @@ static PetscErrorCode share_along(const System *system, const double *mode, Vec 
 static PetscErrorCode free_translations(ShiftInvert *t, Modes *modes) {
   Vec *const directions = t->bordered.pins;
   int count;
-  PetscCall(translations_find(t->system, t->point, directions, &count));
+  PetscCall(translations_find(t->system, t->point, directions, t->bordered.cell_moves, &count));
   for (int freed = 0; freed < count; freed++) {
     int slowest = -1;
     for (int n = 0; n < modes->count; n++) {

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "steady/descent.h"
 #include "steady/rest.h"
+#include "steady/slide.h"
 #include "steady/tails.h"
 
 /* Newton's method may have jumped past the nearest steady state if it has moved the guess by more
@@ -11,33 +12,60 @@ static const double FAR = 0.25, NONLINEAR = 0.1;
 /* Two states within this share of the mass are one, found at two orders. */
 static const double SAME_STATE = 0.05;
 /* In units of the pace. A pattern that is pushed harder than this does not come to rest nearby. */
-static const double LARGEST_MESH_PUSH = 1e-2;
-
+static const double LARGEST_MESH_PUSH = 0.1;
 /* The balance of xi is reached once a round changes the state by less than this. */
 static const double BALANCED = 1e-8;
 enum { MOST_BALANCINGS = 60 };
 
-/* A pattern that still moves when it is pinned may come to rest close by, where the mesh holds it.
- */
-static PetscErrorCode finish(Newton *newton, bool is_pseudo_time, bool *has_arrived) {
-  const DescentKind kind = {is_pseudo_time, false};
-  PetscCall(descend(newton, kind, has_arrived));
-  if (*has_arrived || !newton->pins || newton->push == 0 ||
-      newton->push > LARGEST_MESH_PUSH * newton->system->pace)
-    return PETSC_SUCCESS;
-  newton->pins = false;
-  PetscCall(descend(newton, kind, has_arrived));
-  return *has_arrived || is_pseudo_time ? PETSC_SUCCESS
-                                        : descend(newton, (DescentKind){true, false}, has_arrived);
+static const DescentKind NEWTON = {.pins = true}, FREE_NEWTON = {0};
+static const DescentKind FREE_PSEUDO_TIME = {.is_pseudo_time = true};
+
+static PetscErrorCode settle(void *context, Rest *rest) {
+  Newton *const newton = context;
+  PetscCall(descend(newton, NEWTON, &(bool){false}));
+  *rest = newton->rest;
+  return PETSC_SUCCESS;
+}
+
+/* A pattern that the mesh pushes comes to rest within half a cell. If that place is not found,
+ * a slight push is left in the residual. */
+static PetscErrorCode finish(Newton *newton, bool *has_arrived) {
+  Vec pinned;
+  PetscCall(descend(newton, NEWTON, has_arrived));
+  const Rest rest = newton->rest;
+  if (*has_arrived || rest == REST_UNSTEADY) return PETSC_SUCCESS;
+  PetscCall(VecDuplicate(newton->u, &pinned));
+  PetscCall(VecCopy(newton->u, pinned));
+  PetscCall(slide_to_rest(&(Slider){newton, settle, &newton->bordered, newton->u, newton->rate},
+                          has_arrived));
+  if (!*has_arrived) {
+    PetscCall(VecCopy(pinned, newton->u));
+    PetscCall(descend(newton, NEWTON, has_arrived));
+    *has_arrived |= newton->rest == REST_PUSHED;
+  }
+  return VecDestroy(&pinned);
 }
 
 /* Two-point fluxes in all cells are linear in the tails and keep them positive, however far off the
- * guess is. Their steady state is within the square of the mesh width of the one that is sought. */
+ * guess is. Their steady state is within the square of the mesh width of the one that is sought.
+ * Pseudo-time needs no pins, and the edge of a compact support does not bear them. */
 static PetscErrorCode approach(Newton *newton, Vec guess, bool is_pseudo_time, bool *is_close) {
-  newton->pins = true;
-  newton->push = 0;
   PetscCall(VecCopy(guess, newton->u));
-  return descend(newton, (DescentKind){is_pseudo_time, true}, is_close);
+  return descend(newton, (DescentKind){is_pseudo_time, !is_pseudo_time, true}, is_close);
+}
+
+/* From a state that is close, without pins if they are in the way. */
+static PetscErrorCode finish_freely(Newton *newton, bool *has_arrived) {
+  Vec close;
+  PetscCall(VecDuplicate(newton->u, &close));
+  PetscCall(VecCopy(newton->u, close));
+  PetscCall(finish(newton, has_arrived));
+  if (!*has_arrived && newton->bordered.pin_count) {
+    PetscCall(VecCopy(close, newton->u));
+    PetscCall(descend(newton, FREE_NEWTON, has_arrived));
+  }
+  if (!*has_arrived) PetscCall(VecCopy(close, newton->u));
+  return VecDestroy(&close);
 }
 
 static PetscErrorCode distance(const Newton *newton, Vec v, Vec w, double *result) {
@@ -52,7 +80,6 @@ static PetscErrorCode prefer_nearer(Newton *newton, Vec guess, bool *has_arrived
   Vec found;
   PetscCall(distance(newton, newton->u, guess, &first));
   if (first < FAR || newton->nonlinearity < NONLINEAR) return PETSC_SUCCESS;
-  const bool had_pins = newton->pins;
   PetscCall(VecDuplicate(guess, &found));
   PetscCall(VecCopy(newton->u, found));
   PetscCall(approach(newton, guess, true, &is_nearer));
@@ -60,26 +87,33 @@ static PetscErrorCode prefer_nearer(Newton *newton, Vec guess, bool *has_arrived
   PetscCall(distance(newton, newton->u, guess, &second));
   PetscCall(distance(newton, newton->u, found, &apart));
   is_nearer &= second < first && apart > SAME_STATE;
-  if (is_nearer) PetscCall(finish(newton, false, &is_nearer));
+  if (is_nearer) PetscCall(finish_freely(newton, &is_nearer));
   if (!is_nearer) {
-    newton->pins = had_pins;
     PetscCall(VecCopy(found, newton->u));
-    PetscCall(finish(newton, false, has_arrived));
+    PetscCall(finish_freely(newton, has_arrived));
   }
   return VecDestroy(&found);
 }
 
+/* A pattern that travels is given up at once, unless it can only be the mesh that moves it. The
+ * last resort is pinned, so that it tells a travelling pattern from no pattern. */
 static PetscErrorCode search(Newton *newton, Vec guess, bool *has_arrived) {
+  const bool can_travel = !equation_is_gradient_flow(&newton->system->equation);
   bool is_close;
-  PetscCall(finish(newton, false, has_arrived));
-  if (!*has_arrived && newton->push == 0) {
+  PetscCall(finish(newton, has_arrived));
+  const bool travels = can_travel && newton->rest == REST_TRAVELLING &&
+                       newton->result->residual > LARGEST_MESH_PUSH * newton->system->pace;
+  if (travels) return PETSC_SUCCESS;
+  if (!*has_arrived) {
     PetscCall(approach(newton, guess, false, &is_close));
-    if (is_close) PetscCall(finish(newton, false, has_arrived));
+    if (is_close) PetscCall(finish_freely(newton, has_arrived));
   }
   if (*has_arrived) return prefer_nearer(newton, guess, has_arrived);
   PetscCall(approach(newton, guess, true, &is_close));
-  if (is_close) PetscCall(finish(newton, false, has_arrived));
-  return *has_arrived || newton->push > 0 ? PETSC_SUCCESS : finish(newton, true, has_arrived);
+  if (is_close) PetscCall(finish_freely(newton, has_arrived));
+  if (!*has_arrived) PetscCall(descend(newton, FREE_PSEUDO_TIME, has_arrived));
+  if (*has_arrived || !can_travel) return PETSC_SUCCESS;
+  return descend(newton, (DescentKind){.is_pseudo_time = true, .pins = true}, has_arrived);
 }
 
 /* The residual is blind to a flow over a high barrier, but the difference of xi is not. So Newton's
@@ -92,7 +126,7 @@ static PetscErrorCode balance(Newton *newton, Vec last, bool *has_arrived) {
     if (moved <= STEP_TOLERANCE) break;
     PetscCall(VecCopy(newton->trial, newton->u));
     *has_arrived = false;
-    if (round < MOST_BALANCINGS) PetscCall(finish(newton, false, has_arrived));
+    if (round < MOST_BALANCINGS) PetscCall(finish(newton, has_arrived));
     PetscCall(distance(newton, newton->u, last, &moved));
   }
   return PETSC_SUCCESS;
@@ -107,12 +141,12 @@ static PetscErrorCode polish(Newton *newton, Vec last, bool *has_arrived) {
   PetscCall(tails_resolve(&newton->bordered, newton->u));
   PetscCall(system_evaluate(newton->system, newton->u, CELLS_AS_BEFORE, newton->rate));
   PetscCall(judge_rest(&newton->bordered, newton->rate, &newton->result->residual, &rest));
-  return rest == REST_STEADY ? PETSC_SUCCESS : VecCopy(last, newton->u);
+  return rest <= REST_PUSHED ? PETSC_SUCCESS : VecCopy(last, newton->u);
 }
 
 static void explain_failure(const Newton *newton) {
   NewtonResult *const result = newton->result;
-  if (newton->push > 0)
+  if (newton->rest == REST_TRAVELLING)
     message_set(&result->why,
                 "Newton's method found no steady state, but a pattern that keeps its shape and "
                 "travels. If it is the mesh that pushes it, use more -cells; otherwise add the "
@@ -127,7 +161,7 @@ static void explain_failure(const Newton *newton) {
 
 PetscErrorCode newton_solve(System *system, Vec u, const NewtonMonitor *monitor,
                             NewtonResult *result) {
-  Newton newton = {system, monitor, result, .u = u, .pins = true, .least_residual = INFINITY};
+  Newton newton = {system, monitor, result, .u = u, .least_residual = INFINITY};
   Vec guess, *const vectors[] = {&newton.rate,       &newton.step, &newton.trial,
                                  &newton.correction, &newton.best, &guess};
   bool has_arrived;

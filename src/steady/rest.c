@@ -6,9 +6,10 @@
  * residual, and the largest residual of a steady state. */
 static const double LEAST_SHIFT = 1e4, ROUNDING = 20, MOST_RESIDUAL = 1e4;
 
-/* A mesh is not quite homogeneous, and pushes a pinned pattern. In units of the pace, a push below
- * this is the mesh's and does not make the pattern travel. */
-static const double MESH_PUSH = 1e-8;
+/* A mesh is not quite homogeneous, and pushes a pinned pattern towards its own places of symmetry.
+ * In units of the pace, a push below the first is lost in the result. One below the second is taken
+ * to be the mesh's, and so is one below the third in a gradient flow, where nothing can travel. */
+static const double NO_PUSH = 1e-10, MESH_PUSH = 1e-7, MESH_PUSH_AT_EQUILIBRIUM = 1e-5;
 
 /* The rate of a travelling pattern is a translation, but for this share. */
 static const double DEFORMATION = 1e-3;
@@ -31,11 +32,15 @@ PetscErrorCode judge_rest(const Bordered *bordered, Vec rate, double *residual, 
   PetscCall(VecCopy(rate, copy));
   PetscCall(bordered_remove_pins(bordered, copy));
   PetscCall(system_norm(system, copy, &unpinned));
+  const double push =
+      equation_is_gradient_flow(&system->equation) ? MESH_PUSH_AT_EQUILIBRIUM : MESH_PUSH;
   if (*residual <= most)
     *rest = REST_STEADY;
-  else if (unpinned <= most + DEFORMATION * *residual)
-    *rest = *residual <= MESH_PUSH * system->pace ? REST_STEADY : REST_TRAVELLING;
-  else
+  else if (!(unpinned <= most + DEFORMATION * *residual))
     *rest = REST_UNSTEADY;
+  else if (*residual <= NO_PUSH * system->pace)
+    *rest = REST_STEADY;
+  else
+    *rest = *residual <= push * system->pace ? REST_PUSHED : REST_TRAVELLING;
   return VecDestroy(&copy);
 }

@@ -53,8 +53,10 @@ static PetscErrorCode move_point(Transfer transfer, const Curve *curve, int inde
   char name[64];
   snprintf(name, sizeof name, GROUP "point_%d", index);
   move_bytes(transfer, name, &numbers, sizeof numbers);
-  *point = (Point){point->u,      point->tangent,   numbers.parameter,
-                   numbers.slope, numbers.residual, numbers.stability};
+  point->parameter = numbers.parameter;
+  point->slope = numbers.slope;
+  point->residual = numbers.residual;
+  point->stability = numbers.stability;
   snprintf(name, sizeof name, GROUP "state_%d", index);
   PetscCall(move_vector(transfer, curve->here.system, name, point->u));
   snprintf(name, sizeof name, GROUP "tangent_%d", index);

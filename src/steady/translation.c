@@ -52,7 +52,8 @@ static void differentiate(const Mesh *mesh, int axis, const double *field, doubl
   }
 }
 
-static PetscErrorCode add_direction(const System *system, Vec directions[], int *count) {
+static PetscErrorCode add_direction(const System *system, int cells, Vec directions[],
+                                    double cell_moves[], int *count) {
   Vec direction = directions[*count];
   double whole, rest;
   PetscCall(system_dot(system, direction, direction, &whole));
@@ -63,12 +64,12 @@ static PetscErrorCode add_direction(const System *system, Vec directions[], int 
   }
   PetscCall(system_dot(system, direction, direction, &rest));
   if (!(sqrt(rest) > fmax(UNIFORM_CHANGE, PARALLEL_SHARE * sqrt(whole)))) return PETSC_SUCCESS;
-  ++*count;
+  cell_moves[(*count)++] = sqrt(rest) / cells;
   return VecScale(direction, 1 / sqrt(rest));
 }
 
 PetscErrorCode translations_find(const System *system, Vec u, Vec directions[MAX_AXES],
-                                 int *count) {
+                                 double cell_moves[MAX_AXES], int *count) {
   const Operator *const op = system->equation.op;
   const Mesh *const mesh = op->mesh;
   const size_t size = mesh->layout.size;
@@ -83,7 +84,7 @@ PetscErrorCode translations_find(const System *system, Vec u, Vec directions[MAX
       differentiate(mesh, axis, system->state + v * size, system->work + v * size);
     PetscCall(unknowns_from_state(&system->unknowns, system->work, directions[*count]));
     PetscCall(VecPointwiseMult(directions[*count], directions[*count], system->freedom));
-    PetscCall(add_direction(system, directions, count));
+    PetscCall(add_direction(system, mesh->axis[axis].cells, directions, cell_moves, count));
   }
   return PETSC_SUCCESS;
 }

@@ -4,5 +4,7 @@
 
 /* Collective. Sets `directions` to an orthonormal basis of the derivatives of u along the axes on
  * which it is free to slide: those that are homogeneous, and are periodic or have walls which
- * neither a density nor a field reaches. The vector u must be the one that was evaluated last. */
-PetscErrorCode translations_find(const System *system, Vec u, Vec directions[MAX_AXES], int *count);
+ * neither a density nor a field reaches. The vector u must be the one that was evaluated last. A
+ * move by one cell is about cell_moves[i] times direction i. */
+PetscErrorCode translations_find(const System *system, Vec u, Vec directions[MAX_AXES],
+                                 double cell_moves[MAX_AXES], int *count);
