@@ -6,6 +6,12 @@
 
 /* Below these sizes a step can no longer be judged, and no longer turns rough cells smooth. */
 static const double TINY_STEP = 1e-6, SMALL_STEP = 1e-3;
+/* After a step below this, the matrix serves once more. */
+static const double CHORD_STEP = 1e-4;
+/* Below this contraction the correction that has measured it is applied too. */
+static const double SURE_CONTRACTION = 0.2;
+/* The cosine between a step and the way to a state from which on it heads for that state. */
+static const double STRAIGHT = 0.9;
 /* A step stands below the first contraction, and the next one aims at the second. */
 static const double MOST_CONTRACTION = 0.75, AIMED_CONTRACTION = 0.3;
 /* Newton's method is given up if it would have to shorten its step beyond this. */
@@ -32,6 +38,7 @@ typedef struct {
   bool has_stagnated;
   int steps;
   double shift, least_shift;
+  double fresh_shift;     /* that of the last step, if it had a matrix of its own */
   double size, last_size; /* of the present step and the one before */
   double damping, contraction;
 } Descent;
@@ -50,7 +57,9 @@ static PetscErrorCode evaluate(Newton *newton, const Descent *descent) {
 
 static PetscErrorCode find_step(Newton *newton, Descent *descent) {
   const Linearisation how = {descent->shift, SOLVER_TOLERANCE, descent->pins};
-  PetscCall(bordered_set(&newton->bordered, newton->system, newton->u, how));
+  const bool keeps_matrix = descent->size < CHORD_STEP && descent->shift == descent->fresh_shift;
+  descent->fresh_shift = keeps_matrix ? NAN : descent->shift;
+  if (!keeps_matrix) PetscCall(bordered_set(&newton->bordered, newton->system, newton->u, how));
   PetscCall(VecCopy(newton->rate, newton->step));
   PetscCall(bordered_solve(&newton->bordered, newton->step));
   newton->result->steps++;
@@ -153,15 +162,29 @@ static double first_shift(const Newton *newton, const Descent *descent) {
                                          : fmax(descent->least_shift, NEWTON_SHIFT * pace);
 }
 
+static PetscErrorCode heads_for_rival(const Newton *newton, bool *heads) {
+  double along, step, way;
+  PetscCall(VecWAXPY(newton->correction, -1, newton->u, newton->rival));
+  PetscCall(system_dot(newton->system, newton->correction, newton->step, &along));
+  PetscCall(system_dot(newton->system, newton->correction, newton->correction, &way));
+  PetscCall(system_dot(newton->system, newton->step, newton->step, &step));
+  *heads = along > STRAIGHT * sqrt(way * step);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode accept(Newton *newton, Descent *descent, bool *has_arrived, bool *is_lost) {
   const double last_residual = newton->result->residual;
-  PetscCall(VecCopy(newton->trial, newton->u));
+  if (descent->size > TINY_STEP && descent->contraction < SURE_CONTRACTION && descent->damping == 1)
+    PetscCall(system_advance(newton->system, newton->trial, 1, newton->correction, newton->u));
+  else
+    PetscCall(VecCopy(newton->trial, newton->u));
   PetscCall(evaluate(newton, descent));
   newton->monitor->on_step(newton->monitor->context, newton->result->steps,
                            descent->is_pseudo_time ? 1 / descent->shift : INFINITY,
                            descent->damping * descent->size, newton->result->residual);
   newton->nonlinearity = fmax(newton->nonlinearity, descent->contraction);
   PetscCall(check_arrival(newton, descent, last_residual, has_arrived, is_lost));
+  if (newton->rival && !*has_arrived) PetscCall(heads_for_rival(newton, is_lost));
   PetscCall(detect_stagnation(newton, descent));
   choose_shift(descent);
   return PETSC_SUCCESS;

@@ -13,6 +13,7 @@ typedef struct {
   NewtonResult *result;
   Bordered bordered;
   Vec u, rate, step, trial, correction;
+  Vec rival; /* if not NULL, a run that heads straight for this state is given up */
   Vec best;
   double least_residual; /* that of `best` */
   Rest rest;             /* of the state at which the last run ended */

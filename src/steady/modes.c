@@ -142,9 +142,11 @@ PetscErrorCode modes_create(System *system, Vec u, bool is_steady, int count, Mo
   PetscCall(collect(system, u, &request, count, modes));
   if (modes->count == count || modes->is_cut || !modes->spurious || !modes->is_complete)
     return PETSC_SUCCESS;
-  modes_destroy(modes);
+  Modes wider;
   request.count = min_int(WIDENING * count, MOST_RATES);
-  PetscCall(collect(system, u, &request, count, modes));
+  PetscCall(collect(system, u, &request, count, &wider));
+  modes_destroy(modes);
+  *modes = wider;
   modes->is_cut |= modes->count < count;
   return PETSC_SUCCESS;
 }

@@ -82,7 +82,9 @@ static PetscErrorCode prefer_nearer(Newton *newton, Vec guess, bool *has_arrived
   if (first < FAR || newton->nonlinearity < NONLINEAR) return PETSC_SUCCESS;
   PetscCall(VecDuplicate(guess, &found));
   PetscCall(VecCopy(newton->u, found));
+  newton->rival = found;
   PetscCall(approach(newton, guess, true, &is_nearer));
+  newton->rival = NULL;
   PetscCall(distance(newton, found, guess, &first));
   PetscCall(distance(newton, newton->u, guess, &second));
   PetscCall(distance(newton, newton->u, found, &apart));

@@ -15,7 +15,7 @@ typedef enum { NEWTON_CONVERGED, NEWTON_STOPPED, NEWTON_FAILED } NewtonOutcome;
 
 typedef struct {
   NewtonOutcome outcome;
-  int steps;       /* linearisations, of either kind */
+  int steps;       /* of either kind */
   double residual; /* the largest L1 norm of a rho_t over its mass */
   Message why;     /* of a failure */
 } NewtonResult;

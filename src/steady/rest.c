@@ -34,13 +34,12 @@ PetscErrorCode judge_rest(const Bordered *bordered, Vec rate, double *residual, 
   PetscCall(system_norm(system, copy, &unpinned));
   const double push =
       equation_is_gradient_flow(&system->equation) ? MESH_PUSH_AT_EQUILIBRIUM : MESH_PUSH;
-  if (*residual <= most)
+  const bool is_translation = unpinned <= most + DEFORMATION * *residual;
+  if (*residual <= fmax(most, is_translation * NO_PUSH * system->pace))
     *rest = REST_STEADY;
-  else if (!(unpinned <= most + DEFORMATION * *residual))
-    *rest = REST_UNSTEADY;
-  else if (*residual <= NO_PUSH * system->pace)
-    *rest = REST_STEADY;
-  else
+  else if (is_translation)
     *rest = *residual <= push * system->pace ? REST_PUSHED : REST_TRAVELLING;
+  else
+    *rest = REST_UNSTEADY;
   return VecDestroy(&copy);
 }
