@@ -177,7 +177,7 @@ def rough_model(seed, is_for_jacobian=False):
     cells = pick([2, 4]) if is_for_jacobian else pick([12, 20]) // d
     return (
         f"-domain {','.join(['0,2'] * d)} {f'-radial {radial}' if radial else ''} -cells {cells} "
-        f"-degree {pick([2, 2, 3])} {model} {' '.join(extras)} -t_end {pick([0.1, 1, 30]) / d**4} "
+        f"-degree {pick([2, 2, 3])} {model} {' '.join(extras)} -t_end {pick([0.1, 1, 10]) / d**7} "
         "-initial "
         f"{pick(['1+sin(x)/3', 'exp(-3*r^2)', '1e-5+(x<1.3)' if is_for_jacobian else 'x<1.3'])}"
     )

@@ -167,6 +167,12 @@ def test_each_species_has_its_own_walls(batch):
     assert distance(b["mass"] - 1, a["escaped_right"]) <= 1e-6 and b["escaped_right"] == 0
 
 
+def test_an_outflux_that_is_only_rounding_can_steer_a_drift(batch):
+    options = "-wall_value exp(-x) -drift_x outflux_right/9-1 -exact exp(-x)"
+    run = batch.run(f"{LOG} -domain 0,1 -cells 8 -degree 5 {options} -initial 1 -t_end 1e3")
+    assert run.summary["error_linf"] <= 1e-8
+
+
 def test_an_old_name_keeps_its_meaning(batch):
     options = (
         "-species wall,integral -param_outflux_left 2 -wall_source outflux_left -integral_mass 3"

@@ -149,9 +149,10 @@ void peclet_disguise_walls(const Peclet *peclet, const Walls *walls, double *sta
     const Side *const wall = &walls->sides[side];
     const ptrdiff_t inwards =
         (ptrdiff_t)(side % 2 ? -1 : 1) * layout_node_stride(layout, side / 2) * layout->lanes;
-    for (const WallNode *node = wall->nodes; node < wall->nodes + wall->count; node++) {
+    for (const WallNode *node = wall->nodes;
+         wall->kind == WALL_VALUE && node < wall->nodes + wall->count; node++) {
       double *const value = rho + node->index;
-      if (wall->kind == WALL_VALUE && has_thin_layer(peclet, a, side, node->index))
+      if (has_thin_layer(peclet, a, side, node->index))
         *value = 0;
       else if (fmin(*value, bound - *value) < fmin(value[inwards], bound - value[inwards]))
         *value = value[inwards];

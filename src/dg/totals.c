@@ -2,15 +2,17 @@
 
 #include "dg/integrals.h"
 
-enum { MOST_ROUNDS = 60 };
+enum { USUAL_ROUNDS = 5, MOST_ROUNDS = 60 };
 /* The iteration ends at the first relative change, or once it has stopped falling below the second.
  * An outflux is a difference of large terms, so its rounding may lie between the two. */
 static const double SETTLED = 1e-14, NOISY = 1e-9;
+/* An outflux counts as no smaller than this share of its gross value. */
+static const double GROSS_SHARE = 1e-3;
 
 /* The totals, as bits, by when they can be found. */
 typedef struct {
   unsigned before_fields, after_fields, feeding_back;
-  bool walls_use_fields;
+  bool walls_use_fields, fields_use_feedback;
 } Order;
 
 static unsigned variables_in(const Model *model, Expr formula) {
@@ -45,6 +47,9 @@ static Order find_order(const Model *model) {
       order.before_fields |= 1U << n;
     }
   }
+  order.fields_use_feedback = in_values >> model->count ||
+                              (in_fields >> first & order.feeding_back) ||
+                              (in_fields >> first & order.before_fields && order.feeding_back);
   return order;
 }
 
@@ -56,6 +61,8 @@ typedef struct {
   Order order;
   double guess[MAX_STATE_VARIABLES], gap[MAX_STATE_VARIABLES], size[MAX_STATE_VARIABLES];
   double wall_change;
+  double gross[MAX_STATE_VARIABLES]; /* see measure_gross_outfluxes; 0 until it is needed */
+  bool has_fields;
 } Round;
 
 static void set_variable(const Round *round, int variable, double value) {
@@ -100,6 +107,27 @@ static PetscErrorCode measure_outfluxes(Round *round) {
   return PETSC_SUCCESS;
 }
 
+/* At equilibrium an outflux is all rounding. That is in proportion to what would flow if the held
+ * nodes were empty, and to the turnover. */
+static PetscErrorCode measure_gross_outfluxes(Round *round) {
+  const Operator *const op = round->extension->op;
+  Stage emptied = *round->stage;
+  Round trial = *round;
+  double turnover = 0;
+  emptied.in = memcpy(operator_create_state(op), emptied.in, op->size * sizeof(double));
+  trial.stage = &emptied;
+  for (int a = 0; a < model_components(op->model); a++) {
+    turnover += round->extension->outflux[a].turnover;
+    walls_release(&round->extension->walls[a], emptied.in);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &turnover, 1, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+  PetscCall(measure_outfluxes(&trial));
+  free(emptied.in);
+  for (int n = 0; n < op->model->total_count && op->model->totals[n].integral == NO_INTEGRAL; n++)
+    round->gross[n] = trial.size[n] + turnover;
+  return PETSC_SUCCESS;
+}
+
 static double hold_walls(const Round *round) {
   const Model *const model = round->extension->op->model;
   double change = 0;
@@ -116,7 +144,9 @@ static PetscErrorCode run_round(Round *round) {
     if (round->order.feeding_back >> n & 1) set_total(round, n, round->guess[n]);
   hold_walls(round);
   PetscCall(integrate(round, round->order.before_fields));
-  if (extension->elliptic.solve)
+  const bool needs_fields = !round->has_fields || round->order.fields_use_feedback;
+  round->has_fields = true;
+  if (extension->elliptic.solve && needs_fields)
     PetscCall(
         extension->elliptic.solve(extension->elliptic.context, round->time, round->stage->in));
   if (round->order.walls_use_fields) {
@@ -135,7 +165,9 @@ static double relative_gap(const Round *round) {
   for (int n = 0; round->order.feeding_back >> n; n++) {
     if (!(round->order.feeding_back >> n & 1) || round->gap[n] == 0) continue;
     if (!isfinite(round->gap[n])) return NAN;
-    largest = fmax(largest, fabs(round->gap[n]) / fmax(round->size[n], fabs(round->guess[n])));
+    largest = fmax(largest,
+                   fabs(round->gap[n]) / fmax(fmax(round->size[n], GROSS_SHARE * round->gross[n]),
+                                              fabs(round->guess[n])));
   }
   return largest;
 }
@@ -168,6 +200,7 @@ static PetscErrorCode iterate(Round *round, bool *has_settled) {
   for (int n = 0; n < MAX_STATE_VARIABLES; n++) inverse[n][n] = 1;
   for (int count = 0; count < MOST_ROUNDS; count++) {
     PetscCall(run_round(round));
+    if (count == USUAL_ROUNDS) PetscCall(measure_gross_outfluxes(round));
     const double gap = relative_gap(round);
     *has_settled = gap <= SETTLED || (gap <= NOISY && gap > last_gap / 2);
     if (*has_settled || isnan(gap)) break;
@@ -183,12 +216,25 @@ PetscErrorCode totals_settle(Extension *extension, double time, const Stage *sta
   const Model *const model = extension->op->model;
   Round round = {.extension = extension, .time = time, .stage = stage, .order = find_order(model)};
   if (!round.order.feeding_back && !round.order.walls_use_fields) return run_round(&round);
-  /* A formula may be undefined for the first guess of 0, so there is a second one. */
-  for (int first_guess = 0; first_guess < 2; first_guess++) {
-    bool has_settled = false;
+  /* The guess of 0 may be far off, or a formula undefined there. The totals that the state holds
+   * from before are tried next, and then 1. */
+  enum { FROM_ZERO, FROM_STATE, FROM_ONE, GUESSES };
+  const size_t size = extension->op->mesh->layout.size;
+  double guesses[GUESSES][MAX_STATE_VARIABLES] = {{0}};
+  for (int n = 0; n < model->total_count; n++) {
+    const double held =
+        stage->in[(model_components(model) + n) * size + mesh_cell(extension->op->mesh, 0).index];
+    guesses[FROM_STATE][n] = isfinite(held) ? held : 0;
+    guesses[FROM_ONE][n] = 1;
+  }
+  for (int from = FROM_ZERO; from < GUESSES; from++) {
+    bool has_settled = round.has_fields = false;
+    if (from == FROM_STATE) /* A step may have rounded them differently on each rank. */
+      PetscCallMPI(
+          MPI_Bcast(guesses[from], model->total_count, MPI_DOUBLE, 0, extension->op->mesh->comm));
     for (int a = model->count; a < model_components(model); a++)
-      if (model_elliptic_fields(model) >> a & 1) set_variable(&round, a, first_guess);
-    for (int n = 0; n < model->total_count; n++) round.guess[n] = first_guess;
+      if (model_elliptic_fields(model) >> a & 1) set_variable(&round, a, from == FROM_ONE);
+    memcpy(round.guess, guesses[from], sizeof round.guess);
     PetscCall(iterate(&round, &has_settled));
     if (has_settled) return PETSC_SUCCESS;
   }

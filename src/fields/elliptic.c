@@ -13,7 +13,7 @@ static const double LAST_STEP = 1e-8;
 enum { MOST_NEWTON_STEPS = 100 };
 
 /* The work of a solve for one field, in stages. */
-static const double BANDED_COST = 6, TWO_LEVEL_COST = 250, NEWTON_STEPS = 5;
+static const double BANDED_COST = 6, FACTORS_COST = 40, TWO_LEVEL_COST = 250, NEWTON_STEPS = 5;
 /* That of a diagonalisation is its passes over the field, and each product of its transforms. */
 static const double PASSES_COST = 4, PRODUCT_COST = 1.0 / 100;
 
@@ -158,6 +158,24 @@ static PetscErrorCode create_direct_solvers(Elliptic *elliptic) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode create_general_solver(Elliptic *elliptic) {
+  Operator *const op = elliptic->op;
+  Resolvent *const resolvent = &elliptic->resolvent;
+  bool is_exact = preconditioner_is_direct(op->mesh);
+  PC pc;
+  PetscCall(resolvent_create_for_fields(op, elliptic->fields, resolvent));
+  PetscCall(KSPGetPC(resolvent->solver, &pc));
+  if (elliptic->has_constant_matrix)
+    PetscCall(preconditioner_make_exact(&resolvent->jacobian.unknowns, pc, &is_exact));
+  if (is_exact && !resolvent->whole) PetscCall(KSPSetType(resolvent->solver, KSPPREONLY));
+  op->extension->elliptic.cost += __builtin_popcount(elliptic->fields) *
+                                  (elliptic->has_constant_matrix ? 1 : NEWTON_STEPS) *
+                                  (preconditioner_is_direct(op->mesh) ? BANDED_COST
+                                   : is_exact                         ? FACTORS_COST
+                                                                      : TWO_LEVEL_COST);
+  return resolvent_set_tolerance(resolvent, SOLVER_TOLERANCE);
+}
+
 PetscErrorCode elliptic_create(Operator *op, Elliptic **result) {
   const Model *const model = op->model;
   *result = NULL;
@@ -173,15 +191,10 @@ PetscErrorCode elliptic_create(Operator *op, Elliptic **result) {
     classify(elliptic, model_field(model, a)->reaction);
     for (int side = 0; side < MAX_SIDES; side++) classify(elliptic, model->walls[a][side].formula);
   }
-  const double cost = __builtin_popcount(elliptic->fields) *
-                      (elliptic->has_constant_matrix ? 1 : NEWTON_STEPS) *
-                      (preconditioner_is_direct(op->mesh) ? BANDED_COST : TWO_LEVEL_COST);
-  op->extension->elliptic = (EllipticSolver){solve, elliptic, cost};
+  op->extension->elliptic = (EllipticSolver){solve, elliptic, 0};
   PetscCall(PetscLogEventRegister("FieldSolve", DM_CLASSID, &elliptic->event));
   PetscCall(create_direct_solvers(elliptic));
-  if (!elliptic->fields) return PETSC_SUCCESS;
-  PetscCall(resolvent_create_for_fields(op, elliptic->fields, &elliptic->resolvent));
-  return resolvent_set_tolerance(&elliptic->resolvent, SOLVER_TOLERANCE);
+  return elliptic->fields ? create_general_solver(elliptic) : PETSC_SUCCESS;
 }
 
 PetscErrorCode elliptic_destroy(Elliptic *elliptic) {

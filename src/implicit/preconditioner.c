@@ -72,9 +72,12 @@ static PetscErrorCode create_injection(const Unknowns *unknowns, Mat *injection)
   return MatAssemblyEnd(*injection, MAT_FINAL_ASSEMBLY);
 }
 
+static int most_factorised(const Mesh *mesh) {
+  return mesh_rank_count(mesh) > 1 ? MOST_FACTORISED_REDUNDANTLY : MOST_FACTORISED;
+}
+
 static PetscErrorCode set_coarse_solver(const Mesh *mesh, PetscInt size, PC pc) {
-  if (size <= (mesh_rank_count(mesh) > 1 ? MOST_FACTORISED_REDUNDANTLY : MOST_FACTORISED))
-    return factorise(mesh, pc, MATORDERINGND);
+  if (size <= most_factorised(mesh)) return factorise(mesh, pc, MATORDERINGND);
 #if defined(PETSC_HAVE_HYPRE)
   return PCSetType(pc, PCHYPRE);
 #else
@@ -106,4 +109,16 @@ PetscErrorCode preconditioner_set_up(const Unknowns *unknowns, PC pc) {
   PetscCall(PCMGGetCoarseSolve(pc, &level));
   PetscCall(KSPGetPC(level, &level_pc));
   return set_coarse_solver(mesh, coarse_size, level_pc);
+}
+
+/* The factors fill up far more in 3D. */
+PetscErrorCode preconditioner_make_exact(const Unknowns *unknowns, PC pc, bool *is_exact) {
+  enum { MOST_IN_A_BOX = 6000 };
+  const Mesh *const mesh = unknowns->op->mesh;
+  const int64_t size = mesh_node_count(mesh) * __builtin_popcount(unknowns->components);
+  *is_exact = preconditioner_is_direct(mesh);
+  if (*is_exact || size > (mesh->dimension > 2 ? MOST_IN_A_BOX : most_factorised(mesh)))
+    return PETSC_SUCCESS;
+  *is_exact = true;
+  return factorise(mesh, pc, MATORDERINGND);
 }

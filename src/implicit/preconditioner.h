@@ -11,3 +11,7 @@ bool preconditioner_is_direct(const Mesh *mesh);
  * jumps between cells, and the rest is solved for among the continuous functions, by a sparse
  * factorisation or by algebraic multigrid. */
 PetscErrorCode preconditioner_set_up(const Unknowns *unknowns, PC pc);
+
+/* Collective. Makes it an exact solver if the matrix is small enough, which pays for one that
+ * serves many solves. Returns whether it has. */
+PetscErrorCode preconditioner_make_exact(const Unknowns *unknowns, PC pc, bool *is_exact);
