@@ -170,7 +170,7 @@ def rough_model(seed, is_for_jacobian=False):
         "" if is_bounded else pick(["", "-velocity_x x*cos(c)/2"]),
         pick(["", cross]) if d > 1 else "",
         f"-fields c -c_initial cos(x) -integral_m {first}*cos(x)/(1+c^2)/{1 + 9 * radial}",
-        f"-c_time_scale {pick([0, 0, 0.5])} -c_source {pick([first, f'{first}-m'])}",
+        f"-c_time_scale {pick([0, 0, 0.5])} -c_source {pick([first, f'{first}-m/9'])}",
         pick(["", "-c_decay 1", "-c_wall_value_right m", "-c_wall_outflux_right c"]),
         pick(["", "-c_diffusion 1+3*(x>0.7)"]),
     ]
