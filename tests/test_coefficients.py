@@ -117,6 +117,11 @@ def test_integrals_use_each_other_and_see_jumps_and_vacuum(batch):
     )
 
 
+def test_a_jump_in_a_cell_costs_an_integral_no_accuracy(batch):
+    run = batch.run("-domain 0,1 -cells 10 -initial x^2 -integral_part rho*(x<0.13) -t_end 0")
+    assert distance(run.summary["integrals"]["part"], 0.13**3 / 3) <= 1e-10
+
+
 def test_each_species_has_its_own_potential(batch):
     options = (
         "-species a,b -a_internal_potential log(a)+b -b_internal_potential log(b) -b_confinement x"

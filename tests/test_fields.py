@@ -4,6 +4,7 @@ W."""
 import numpy as np
 import pytest
 
+import dgflow
 from harness import assert_structure, distance
 
 LOG = "-internal_potential log(rho)"
@@ -112,6 +113,34 @@ def test_a_restart_repeats_the_run_bit_for_bit(solver, stepping):
     split = solver.run(options, ranks=4)
     assert distance(split.final["rho"], whole.final["rho"]) <= 1e-6
     assert distance(split.summary["escaped_top"], whole.summary["escaped_top"]) <= 1e-6
+
+
+def test_a_wall_that_radiates(batch):
+    run = batch.run(
+        "-domain 0,1 -cells 4 -fields c -c_source 1 -c_wall_outflux c^4-1 -initial 2 -t_end 1"
+    )
+    assert distance(run.summary["fields"]["c"]["min"], 1.5**0.25) <= 1e-10
+
+
+def test_a_collapse_through_a_radial_field_stays_within_its_mass(batch):
+    field = "-fields c -c_source rho -c_wall_value_right 0 -confinement=-c"
+    run = batch.run(
+        f"{LOG} -radial 2 -domain 0,6 -cells 40 {field} -initial 16*exp(-r^2) -t_end 0.3"
+    )
+    assert run.summary["max"] <= 1e6 and "outgrown the mesh" in str(run.summary["warnings"])
+
+
+@pytest.mark.parametrize("data", [lambda x: x - 0.5, np.array([-0.25, 0.25])])
+@pytest.mark.filterwarnings("ignore:the mesh is too coarse")
+def test_python_takes_data_of_either_sign(data):
+    field = {
+        "fields": "c",
+        "c_time_scale": 1,
+        "c_initial": data,
+        "integrals": {"left": "c*(x<0.5)"},
+    }
+    run = dgflow.solve(domain=(0, 1), cells=2, initial=1, t_end=0, **field)
+    assert distance(run.summary["integrals"]["left"], -0.125) <= 1e-9
 
 
 def test_a_field_starts_from_a_snapshot(solver):

@@ -173,6 +173,57 @@ def test_an_outflux_that_is_only_rounding_can_steer_a_drift(batch):
     assert run.summary["error_linf"] <= 1e-8
 
 
+def test_a_sphere_that_is_smaller_than_its_cell_draws_a_warning(batch):
+    options = (
+        f"{LOG} -radial 3 -domain 0.01,1 -wall_value_left 0 "
+        "-wall_value_right 1 -initial 1 -t_end 30"
+    )
+    assert "has a thin layer" in str(batch.run(f"{options} -cells 40").summary["warnings"])
+    graded = batch.run(f"{options} -cells 40 -mesh_x (100^s-1)/99").summary
+    assert distance(graded["outflux_left"], 4 * np.pi / 99) <= 1e-4 and graded["warnings"] == []
+
+
+@pytest.mark.parametrize("start", [0.01, 0.105, 0.31])
+def test_narrow_data_leave_as_their_place_says(batch, start):
+    run = batch.run(
+        f"{LOG} -domain 0,1 -cells 20 -wall_value 0 -initial abs(x-{start})<0.002 -mass 1 -t_end 2"
+    )
+    assert distance(run.summary["escaped_right"], start) <= 1e-3
+
+
+def test_what_is_put_back_includes_what_lay_on_the_wall(batch):
+    options = "-wall_value_right 0 -wall_outflux_left=-outflux_right"
+    run = batch.run(f"{LOG} -domain 0,1 -cells 10 {options} -initial 1 -t_end 5")
+    assert distance([run.summary["mass"], run.summary["outflux_right"]], [1, 2]) <= 1e-6
+
+
+@pytest.mark.parametrize("potential", ["10*x^50", "x>0.999?10:0", "9*exp(-((x-0.975)/0.01)^2)"])
+def test_a_steep_potential_at_an_absorbing_wall_is_stable(batch, potential):
+    run = batch.run(
+        f"{LOG} -domain 0,1 -cells 20 -confinement {potential} "
+        "-wall_value_right 0 -initial 1 -t_end 1"
+    )
+    assert np.all(np.diff(run.history["mass"]) <= 0) and run.summary["mass"] >= 0.5
+
+
+def test_a_tracer_pulse_passes_through(batch):
+    walls = "-wall_outflux_left=-(t<0.2) -wall_outflux_right rho"
+    run = batch.run(
+        f"{LOG} -mobility 0.001*rho -domain 0,1 -cells 40 -velocity_x 1 {walls} -initial 0 -t_end 2"
+    )
+    assert distance(run.summary["escaped_right"], 0.2) <= 1e-6
+
+
+def test_a_flow_along_an_absorbing_wall_keeps_the_order(batch):
+    exact = "sin(pi*y)*exp(-pi^2*t)"
+    options = (
+        "-domain 0,1,0,1 -boundary periodic,noflux -drift_x 40 "
+        f"-wall_value 0 -initial {exact} -exact {exact}"
+    )
+    run = batch.run(f"{LOG} {options} -cells 3,8 -degree 3 -t_end 0.02")
+    assert run.summary["error_l1"] <= 1e-5
+
+
 def test_an_old_name_keeps_its_meaning(batch):
     options = (
         "-species wall,integral -param_outflux_left 2 -wall_source outflux_left -integral_mass 3"
@@ -190,6 +241,9 @@ def test_an_old_name_keeps_its_meaning(batch):
         ("-wall_value_left 0 -radial 3", "no wall at the origin"),
         ("-wall_value_right -1", "is negative"),
         ("-wall_outflux_right 1 -initial 1-x", "draws on an empty wall"),
+        ("-wall_flux_left 0", "the nearest valid one is -wall_outflux_left"),
+        ("-wall_value rho", "cannot use rho"),
+        ("-species a,b -mobility rho*(3-a-b) -upper_bound 3 -wall_value 2", "add up to 4"),
         ("-wall_value_lft 0", "the nearest valid one is -wall_value_left"),
         ("-wall_value 0 -ts_type bdf", "cannot step a model with open walls"),
     ],

@@ -1,5 +1,6 @@
 #include "dg/cell_error.h"
 
+#include "dg/extension.h"
 #include "formula/transform.h"
 
 /* A wave of k h radians per cell has a last Legendre coefficient of the order of (k h)^degree, and
@@ -218,7 +219,11 @@ CellError cell_error_estimate(const Estimator *estimator, CellValues *values) {
   if (is_steep) find_temperatures(estimator, values);
   const double even = is_steep ? evenness(values, values->lowest, values->highest) : 1;
   const bool diffuses = is_steep && values->temperature[values->highest] > 0;
-  const bool is_exponential = diffuses && least > 0 && even > LEAST_EVENNESS;
+  const Extension *const extension = estimator->evolution->op->extension;
+  bool is_exponential = diffuses && least > 0 && even > LEAST_EVENNESS;
+  /* At an open wall the density may fall in a straight line; see layer_error.h. */
+  for (int axis = 0; extension && !values->is_rough && axis < mesh->dimension; axis++)
+    is_exponential &= !walls_touch(&extension->walls[estimator->species], axis, values->place);
   CellError error = {0};
   Line line = {0};
   for (int axis = 0; axis < mesh->dimension; axis++)

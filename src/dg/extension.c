@@ -110,6 +110,16 @@ static void find_species_rate(Extension *extension, double time, double *rate) {
         walls_add_outflux(&extension->walls[a], time, extension->latest.in, rate);
 }
 
+/* Nothing may depend on a density at the origin, which has no mass; see mesh/shells.h. */
+static void blend_source_at_origin(const Mesh *mesh, const double *source, double *rate) {
+  const Shells *const shells = mesh->metrics.shells;
+  if (!shells || shells->origin_slot == NO_ORIGIN) return;
+  rate[shells->origin_slot] -= source[shells->origin_slot];
+  for (size_t s = 1; s <= (size_t)mesh->degree; s++)
+    rate[shells->origin_slot] +=
+        shells->blend[s] * source[shells->origin_slot + s * mesh->layout.lanes];
+}
+
 void extension_field_rate(Extension *extension, double time, double *state, double *rate) {
   const Operator *const op = extension->op;
   const size_t first = op->model->count * op->mesh->layout.size;
@@ -119,6 +129,9 @@ void extension_field_rate(Extension *extension, double time, double *state, doub
                        .source = forcing_at(&extension->reaction, time, state),
                        .as_slope = true};
   flux_term_sweep(op->mesh, &op->terms[TERM_FIELDS], &stage, &(StageReport){0});
+  for (int n = 0; n < op->model->field_count; n++)
+    blend_source_at_origin(op->mesh, stage.source + n * op->mesh->layout.size,
+                           stage.out + n * op->mesh->layout.size);
   for (int a = op->model->count; a < model_components(op->model); a++)
     extension->outflux[a] = walls_add_outflux(&extension->walls[a], time, state, rate);
 }

@@ -101,6 +101,24 @@ static void check_diffusion(const Extension *extension, int a, Message *why) {
   }
 }
 
+static void check_held_sum(const Extension *extension, double time, const double *state,
+                           Message *why) {
+  const Model *const model = extension->op->model;
+  for (int a = 0; a < model->count; a++)
+    for (int n = 0; n < extension->walls[a].held_count && !why->text[0]; n++) {
+      const size_t at = extension->walls[a].held[n].index;
+      double sum = 0;
+      for (int b = 0; b < model->count; b++)
+        if (extension->walls[b].held_at && extension->walls[b].held_at[at] != NOT_HELD)
+          sum += state[b * extension->op->mesh->layout.size + at];
+      if (sum > model->upper_bound * (1 + ROUNDING))
+        message_set(why,
+                    "at t = %.10g the values on a wall add up to %g, above -upper_bound %g, where "
+                    "the mobilities vanish. Lower them.",
+                    time, sum, model->upper_bound);
+    }
+}
+
 /* Only a factor of position alone gets the projection of conductance.h. */
 static PetscErrorCode warn_of_rough_factor(const Operator *op, int a, double time) {
   bool is_rough = false;
@@ -130,12 +148,13 @@ PetscErrorCode extension_check(Operator *op, double time, const double *state, b
   if (!extension) return PETSC_SUCCESS;
   for (int a = model->count; is_start && a < model_components(model); a++)
     check_diffusion(extension, a, &why);
+  if (is_start && !why.text[0]) why = extension->trouble;
   for (int a = 0; a < model_components(model); a++)
     walls_check(&extension->walls[a], time, state, &why);
   for (int a = 0; model_has_mobility_factor(model) && a < model->count; a++) {
     PetscCall(check_tensor(op, a, time, state, is_start, &why));
     if (is_start) PetscCall(warn_of_rough_factor(op, a, time));
   }
-  if (is_start && !why.text[0]) why = extension->trouble;
+  if (model->bounds_sum) check_held_sum(extension, time, state, &why);
   return fail_together(op->mesh->comm, code, &why);
 }

@@ -45,6 +45,11 @@ Forcing forcing_create(const Mesh *mesh, Pool *pool, int count, const Expr formu
   return forcing;
 }
 
+void forcing_use_as_integrand(Forcing *forcing) {
+  forcing->is_integrand = true;
+  for (int n = 0; n < forcing->product_count; n++) forcing->products[n].shape.is_weight = true;
+}
+
 Forcing forcing_create_derivative(const Forcing *forcing, int variable) {
   if (!forcing->fields) return (Forcing){0};
   Pool *const pool = forcing->pool;
@@ -60,6 +65,7 @@ Forcing forcing_create_derivative(const Forcing *forcing, int variable) {
     add_product(&derivative, product->formula, expr_derivative(pool, shape, variable), shape,
                 amplitude);
   }
+  if (forcing->is_integrand) forcing_use_as_integrand(&derivative);
   return derivative;
 }
 

@@ -18,11 +18,15 @@ typedef struct {
   Expr formulas[MAX_SAMPLED];
   Product *products;
   int product_count;
+  bool is_integrand;
   double *amplitudes; /* of one row */
   Message trouble;    /* why a cell of this rank could not be integrated; it lacks a subject */
 } Forcing;
 
 Forcing forcing_create(const Mesh *mesh, Pool *pool, int count, const Expr formulas[]);
+/* For a formula that is only integrated. Its values may then leave its range, and in return a jump
+ * costs the integral no accuracy. */
+void forcing_use_as_integrand(Forcing *forcing);
 /* The exact derivatives of the nodal values with respect to VAR_DENSITY + species. */
 Forcing forcing_create_derivative(const Forcing *forcing, int variable);
 void forcing_destroy(Forcing *forcing);

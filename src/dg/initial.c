@@ -93,8 +93,11 @@ static Interval range_of_data(const Mesh *mesh, Pool *pool, Expr formula) {
 }
 
 /* A cell that dips below 0 is left to the limiter, which scales it about its mean and so cannot
- * keep its moments. Clipping it first would only steepen it, so here it is scaled too. */
-static void hold_in_range(const Mesh *mesh, const Cell *cell, Interval range, double values[]) {
+ * keep its moments. Clipping it first would only steepen it, so here it is scaled too. But data
+ * that fill a small part of a cut cell stand for a point, whose place matters. */
+static void hold_in_range(const Mesh *mesh, const Cell *cell, Interval range, bool is_cut,
+                          double values[]) {
+  static const double NARROW = 0.3;
   const int count = mesh->layout.cell_nodes;
   double least = INFINITY, most = -INFINITY;
   for (int p = 0; p < count; p++) {
@@ -102,6 +105,8 @@ static void hold_in_range(const Mesh *mesh, const Cell *cell, Interval range, do
     most = fmax(most, values[p]);
   }
   const double mean = cell_mean(mesh, cell, values);
+  if (is_cut && least < 0 && mean > 0 && mean < NARROW * range.upper && isfinite(range.upper))
+    range.lower = fmax(0, range.lower);
   if (least >= 0 || isfinite(range.lower))
     cell_clip(mesh, cell, range, values);
   else if (most > range.upper && mean < range.upper)
@@ -128,7 +133,7 @@ static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval r
     memcpy(box.upper, cell.upper, sizeof box.upper);
     const bool is_cut = cubature_moments(cubature, &box, values);
     project_moments(mesh, &cell, values);
-    hold_in_range(mesh, &cell, range, values);
+    hold_in_range(mesh, &cell, range, is_cut, values);
     cell_write(mesh, &cell, values, projected);
     if (is_cut) cell_write(mesh, &cell, values, field);
     const double mean = cell_mean(mesh, &cell, values),

@@ -18,7 +18,9 @@ Forcing integrand_create(const Mesh *mesh, const Model *model, int integral) {
     guarded = expr_replace(pool, guarded, a, expr_unary(pool, OP_LOG, held));
   }
   free(needed);
-  return forcing_create(mesh, pool, 1, &guarded);
+  Forcing integrand = forcing_create(mesh, pool, 1, &guarded);
+  forcing_use_as_integrand(&integrand);
+  return integrand;
 }
 
 PetscErrorCode integrand_sum(const Operator *op, Forcing *integrand, double time,

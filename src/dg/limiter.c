@@ -17,7 +17,7 @@ static void find_bernstein_form(const Basis *basis, double matrix[MAX_NODES][MAX
 }
 
 Limiter limiter_create(const Mesh *mesh, LimiterKind kind, double upper_bound) {
-  Limiter limiter = {mesh, kind, upper_bound, {{0}}};
+  Limiter limiter = {.mesh = mesh, .kind = kind, .upper = upper_bound};
   find_bernstein_form(&mesh->axis[0].basis, limiter.to_bernstein);
   return limiter;
 }

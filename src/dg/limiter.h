@@ -9,6 +9,7 @@ typedef struct {
   const Mesh *mesh;
   LimiterKind kind;
   double upper;
+  bool is_of_field; /* whose data may have either sign */
   double to_bernstein[MAX_NODES][MAX_NODES];
 } Limiter;
 

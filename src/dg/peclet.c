@@ -1,11 +1,14 @@
 #include "dg/peclet.h"
 
 #include "base/memory.h"
+#include "dg/extension.h"
 
 /* A cell takes the paper's form above the second number, and Fick's again below the first. Up to
  * there Fick's form at degree 2 misses the slope of exp(-V) by 1e-4 of it. Beyond, the layer at a
  * wall is so thin that the next cell sees no pole. */
 static const double FICKIAN_BELOW = 0.4, ENTROPIC_ABOVE = 0.6;
+/* At an open wall both are this many times as large. Beyond that Fick's form may be unstable. */
+static const double AT_WALL = 4;
 
 enum { REST, MOBILITY, DIFFUSIVITY, NODAL_FIELDS };
 
@@ -51,40 +54,63 @@ static double *numbers_of(const Peclet *peclet, int a, int axis) {
          (size_t)(a * peclet->op->mesh->dimension + axis) * peclet->op->graph.count;
 }
 
+/* The steps of the potential along the lines of a cell, in the mean over them: their sum, and how
+ * much the sum of their sizes exceeds the size of that. */
+static void find_rise(const Peclet *peclet, const double *potential, int axis, size_t start,
+                      double *rise, double *excess) {
+  const Layout *const layout = &peclet->op->mesh->layout;
+  const double *const rest = peclet->values + REST * layout->size;
+  const size_t stride = (size_t)layout_node_stride(layout, axis) * layout->lanes;
+  const int n = layout->nodes[axis], lines = layout->cell_nodes / n;
+  *rise = *excess = 0;
+  for (int line = 0; line < lines; line++)
+    for (size_t r = 1, at = start + (size_t)layout_line_start(layout, axis, line) * layout->lanes;
+         r < (size_t)n; r++, at += stride) {
+      const double step = (rest[at + stride] - rest[at] +
+                           (potential ? potential[at + stride] - potential[at] : 0)) /
+                          lines;
+      *rise += step;
+      *excess += fabs(step);
+    }
+  *excess -= fabs(*rise);
+}
+
 /* The mean flux that is carried along the axis, over the one that diffusion would drive if the
- * density fell to 0 across the cell. */
+ * density fell to 0 across the cell. A hump of the potential within the cell adds to its size. Away
+ * from the walls it is no larger than the span of log(rho) along the axis. */
 static double find_number(const Peclet *peclet, const Stage *stage, int a, int axis, size_t cell) {
   const Operator *const op = peclet->op;
   const Layout *const layout = &op->mesh->layout;
   const size_t size = layout->size, start = layout_cell_start(layout, cell),
                component = (size_t)(a * layout->dimension + axis) * size;
-  const size_t span = (size_t)op->mesh->degree * layout_node_stride(layout, axis) * layout->lanes;
-  const double *const potential = stage->potential.now ? stage->potential.now + a * size : NULL;
-  const double *const rest = peclet->values + REST * size, width = op->graph.width[axis][cell];
-  const int lines = layout->cell_nodes / layout->nodes[axis];
-  double rise = 0, carried = 0, diffusing = 0;
-  for (int line = 0; line < lines; line++) {
-    const size_t at = start + (size_t)layout_line_start(layout, axis, line) * layout->lanes;
-    rise += (rest[at + span] - rest[at] + (potential ? potential[at + span] - potential[at] : 0)) /
-            lines;
-  }
+  const double width = op->graph.width[axis][cell];
+  double rise, hump, carried = 0, held_back = 0, diffusing = 0, layers[MAX_NODES] = {0};
+  find_rise(peclet, stage->potential.now ? stage->potential.now + a * size : NULL, axis, start,
+            &rise, &hump);
   for (size_t p = 0, at = start; p < (size_t)layout->cell_nodes; p++, at += layout->lanes) {
     const double rho = stage->in[a * size + at],
                  factor = stage->mobility_factor ? stage->mobility_factor[component + at] : 1;
-    carried += factor * peclet->values[MOBILITY * size + at] *
-               ((stage->drift ? width * stage->drift[component + at] : 0) - rise);
+    const double mobility = factor * peclet->values[MOBILITY * size + at];
+    carried += mobility * ((stage->drift ? width * stage->drift[component + at] : 0) - rise);
     if (stage->velocity) carried += rho * width * stage->velocity[component + at];
+    held_back += mobility * hump;
     diffusing += factor * rho * peclet->values[DIFFUSIVITY * size + at];
+    layers[layout_node_along(layout, (int)p, axis)] += rho;
   }
-  return diffusing > 0 ? carried / diffusing : 0;
+  if (!(diffusing > 0)) return 0;
+  double least = INFINITY, most = 0;
+  for (int r = 0; r < layout->nodes[axis]; r++) {
+    least = fmin(least, layers[r]);
+    most = fmax(most, layers[r]);
+  }
+  const double span =
+      walls_touch(&op->extension->walls[a], axis, cell) ? INFINITY : log(most / least);
+  return copysign(fmin((fabs(carried) + held_back) / diffusing, span), carried);
 }
 
 static bool touches_open_wall(const Operator *op, int a, size_t cell) {
-  for (int side = 0; side < 2 * op->mesh->dimension; side++)
-    if (op->model->walls[a][side].kind != WALL_CLOSED &&
-        axis_is_beyond(&op->mesh->axis[side / 2],
-                       layout_cell_index(&op->mesh->layout, cell, side / 2) + (side % 2 ? 1 : -1)))
-      return true;
+  for (int axis = 0; axis < op->mesh->dimension; axis++)
+    if (walls_touch(&op->extension->walls[a], axis, cell)) return true;
   return false;
 }
 
@@ -100,6 +126,16 @@ void peclet_measure(const Peclet *peclet, const Stage *stage) {
   }
 }
 
+static bool wants_entropic(const Peclet *peclet, int a, size_t cell) {
+  const Operator *const op = peclet->op;
+  const double limit = op->roughness.memory[a][cell].is_entropic ? FICKIAN_BELOW : ENTROPIC_ABOVE;
+  double squared = 0;
+  for (int axis = 0; peclet->number && axis < op->mesh->dimension; axis++)
+    squared += pow(numbers_of(peclet, a, axis)[cell], 2);
+  return sqrt(squared) > limit &&
+         (sqrt(squared) > AT_WALL * limit || !touches_open_wall(op, a, cell));
+}
+
 int peclet_propose(const Peclet *peclet) {
   const Operator *const op = peclet->op;
   int changed = 0;
@@ -107,14 +143,9 @@ int peclet_propose(const Peclet *peclet) {
     for (int n = 0; peclet->number && op->vacuum.species[a].is_fickian && n < op->graph.owned_count;
          n++) {
       const size_t cell = op->graph.owned[n];
-      const bool was_entropic = op->roughness.memory[a][cell].is_entropic;
-      double squared = 0;
-      for (int axis = 0; axis < op->mesh->dimension; axis++)
-        squared += pow(numbers_of(peclet, a, axis)[cell], 2);
-      const bool is_entropic = sqrt(squared) > (was_entropic ? FICKIAN_BELOW : ENTROPIC_ABOVE) &&
-                               !touches_open_wall(op, a, cell);
-      op->roughness.proposal[a][cell].is_entropic = is_entropic;
-      changed += is_entropic != was_entropic;
+      const bool is_entropic = op->roughness.proposal[a][cell].is_entropic =
+          wants_entropic(peclet, a, cell);
+      changed += is_entropic != op->roughness.memory[a][cell].is_entropic;
     }
   return changed;
 }
@@ -132,12 +163,9 @@ void peclet_adopt(const Peclet *peclet) {
 }
 
 /* A polynomial follows the layer up to a Peclet number of k + 1, as it does any exponential. */
-static bool has_thin_layer(const Peclet *peclet, int a, int side, size_t index) {
-  const Layout *const layout = &peclet->op->mesh->layout;
-  const size_t cell =
-      index / ((size_t)layout->cell_nodes * layout->lanes) * layout->lanes + index % layout->lanes;
+static bool has_thin_layer(const Peclet *peclet, int a, int side, size_t cell) {
   return peclet->number &&
-         (side % 2 ? 1 : -1) * numbers_of(peclet, a, side / 2)[cell] > layout->nodes[0];
+         (side % 2 ? 1 : -1) * numbers_of(peclet, a, side / 2)[cell] > peclet->op->mesh->degree + 1;
 }
 
 void peclet_disguise_walls(const Peclet *peclet, const Walls *walls, double *state) {
@@ -152,9 +180,11 @@ void peclet_disguise_walls(const Peclet *peclet, const Walls *walls, double *sta
     for (const WallNode *node = wall->nodes;
          wall->kind == WALL_VALUE && node < wall->nodes + wall->count; node++) {
       double *const value = rho + node->index;
-      if (has_thin_layer(peclet, a, side, node->index))
+      const size_t cell = place_of_node(layout, node->index);
+      if (has_thin_layer(peclet, a, side, cell))
         *value = 0;
-      else if (fmin(*value, bound - *value) < fmin(value[inwards], bound - value[inwards]))
+      else if (!wants_entropic(peclet, a, cell) &&
+               fmin(*value, bound - *value) < fmin(value[inwards], bound - value[inwards]))
         *value = value[inwards];
     }
   }

@@ -1,8 +1,9 @@
 /* The Peclet numbers of the cells of the species with open walls, and what follows from them.
  *
  * Fick's form of the diffusion has the full order up to a wall that absorbs. The paper's form keeps
- * exp(-V) exactly, which matters on the slopes of a high barrier. So a cell takes Fick's form if it
- * touches an open wall or its Peclet number is small, as all do on a fine mesh. Like that of the
+ * exp(-V) exactly, which matters on the slopes of a high barrier. So a cell takes Fick's form if
+ * its Peclet number is small, as all do on a fine mesh, and keeps it longer at an open wall. A flow
+ * along which the density hardly varies does not count. Like that of the
  * rough cells, the choice is made between steps. */
 #pragma once
 #include "dg/operator.h"

@@ -74,12 +74,27 @@ bool shape_move_to(Shape *shape, double time) {
   return shape->is_rough;
 }
 
+/* Turns moments into the values with which the Lobatto rule integrates the product of the shape and
+ * any polynomial of the cell exactly. */
+static void divide_by_masses(const Mesh *mesh, const Cell *cell, double moments[]) {
+  for (int p = 0; p < mesh->layout.cell_nodes; p++) {
+    const double mass = cell->volume * cell_share(mesh, cell, p);
+    const double area =
+        mesh->radial ? mesh->metrics.shells->area[cell->index + (size_t)p * mesh->layout.lanes] : 1;
+    moments[p] = mass > 0 ? area * moments[p] / mass : 0;
+  }
+}
+
 /* The L2 projection, held within the range of the shape and to its sign in the cell. */
 static bool project(Shape *shape, const Cell *cell, double values[]) {
   Box box;
   memcpy(box.lower, cell->lower, sizeof box.lower);
   memcpy(box.upper, cell->upper, sizeof box.upper);
   cubature_moments(shape->cubature, &box, values);
+  if (shape->is_weight) {
+    divide_by_masses(shape->mesh, cell, values);
+    return !cubature_gave_up(shape->cubature);
+  }
   project_moments(shape->mesh, cell, values);
   const Interval local = survey_range_in(&shape->survey, cell->global);
   Interval bounds = shape->survey.range;

@@ -11,6 +11,7 @@ typedef struct {
   Pool *pool;
   Expr formula;
   bool moves, holds_densities;
+  bool is_weight; /* its products with polynomials count, and not its own range */
   Survey survey;
   double time, narrowness;
   bool is_rough; /* at that time, some cell of this rank needs integrals */

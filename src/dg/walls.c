@@ -172,6 +172,15 @@ double walls_typical_value(const Mesh *mesh, const Model *model, int species,
   return largest;
 }
 
+bool walls_touch(const Walls *walls, int axis, size_t place) {
+  const int i = layout_cell_index(&walls->mesh->layout, place, axis);
+  for (int side = 2 * axis; side < 2 * axis + 2; side++)
+    if (walls->sides[side].kind != WALL_CLOSED &&
+        axis_is_beyond(&walls->mesh->axis[axis], i + (side % 2 ? 1 : -1)))
+      return true;
+  return false;
+}
+
 static size_t offset_of(const Walls *walls) {
   return walls->component * walls->mesh->layout.size;
 }
@@ -201,6 +210,36 @@ double walls_hold(Walls *walls, double time, double *state) {
     *node = value;
   }
   return change > 0 ? change / fmax(size, change) : 0;
+}
+
+static double mass_at(const Mesh *mesh, size_t index) {
+  const Layout *const layout = &mesh->layout;
+  int local[MAX_AXES];
+  for (int axis = 0; axis < MAX_AXES; axis++)
+    local[axis] = layout_cell_index(layout, place_of_node(layout, index), axis);
+  const Cell cell = mesh_cell_of(mesh, local);
+  return node_mass(mesh, &cell, (int)(index / layout->lanes % layout->cell_nodes));
+}
+
+void walls_hold_keeping_mass(Walls *walls, double time, double *state) {
+  const Layout *const layout = &walls->mesh->layout;
+  double *const rho = state + offset_of(walls), *const before =
+                                                    allocate(walls->held_count, sizeof(double));
+  for (int n = 0; n < walls->held_count; n++) before[n] = rho[walls->held[n].index];
+  walls_hold(walls, time, state);
+  for (int n = 0; n < walls->held_count; n++) {
+    size_t inner = walls->held[n].index;
+    for (int side = 0; side < MAX_SIDES; side++)
+      if (walls->held[n].sides >> side & 1)
+        inner +=
+            (ptrdiff_t)(side % 2 ? -1 : 1) * layout_node_stride(layout, side / 2) * layout->lanes;
+    const double lost =
+        (before[n] - rho[walls->held[n].index]) * mass_at(walls->mesh, walls->held[n].index);
+    if (walls->held_at[inner] == NOT_HELD)
+      rho[inner] =
+          fmin(walls->model->upper_bound, fmax(0, rho[inner] + lost / mass_at(walls->mesh, inner)));
+  }
+  free(before);
 }
 
 void walls_copy_held(const Walls *walls, const double *from, double *to) {

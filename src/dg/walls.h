@@ -47,6 +47,15 @@ typedef struct {
 } Walls;
 enum { NOT_HELD = -1 };
 
+/* The place of the cell that holds this entry of a field. */
+static inline size_t place_of_node(const Layout *layout, size_t index) {
+  return index / ((size_t)layout->cell_nodes * layout->lanes) * layout->lanes +
+         index % layout->lanes;
+}
+
+/* Whether the cell lies at an open wall across this axis. */
+bool walls_touch(const Walls *walls, int axis, size_t place);
+
 /* `open` tells by place which cells take part. */
 Walls walls_create(const Mesh *mesh, const Model *model, int component, const double *open);
 void walls_destroy(Walls *walls);
@@ -62,6 +71,8 @@ double walls_typical_value(const Mesh *mesh, const Model *model, int species,
 double walls_hold(Walls *walls, double time, double *state);
 /* Copies them from one state to another. */
 void walls_copy_held(const Walls *walls, const double *from, double *to);
+/* Sets them, and hands what they lose by that to the next nodes inside. */
+void walls_hold_keeping_mass(Walls *walls, double time, double *state);
 /* Sets them to 0. */
 void walls_release(const Walls *walls, double *state);
 /* Adds the given outfluxes to the rate of the closed scheme. */

@@ -22,6 +22,7 @@ struct Elliptic {
   unsigned direct, fields; /* the fields that are diagonalised, and the rest, as bits */
   Diagonalisation *solvers[MAX_SPECIES];
   bool is_linear, has_constant_matrix, has_matrix;
+  int guess; /* the constant, 0 or 1, from which Newton's method last converged */
   Resolvent resolvent;
   double *step;
   PetscLogEvent event;
@@ -120,6 +121,27 @@ static PetscErrorCode solve_together(Elliptic *elliptic, double time, double *st
   return PETSC_SUCCESS;
 }
 
+/* A power of the field has no slope at 0, so 1 is tried too. A field that floats has to start from
+ * its mean. */
+static PetscErrorCode solve_from_guesses(Elliptic *elliptic, double time, double *state,
+                                         bool *is_solved) {
+  const Operator *const op = elliptic->op;
+  for (int tries = elliptic->is_linear ? 1 : 2; tries > 0; tries--) {
+    for (int a = 0; !elliptic->is_linear && elliptic->fields >> a; a++) {
+      if (!(elliptic->fields >> a & 1)) continue;
+      const double guess = model_field(op->model, a)->floats ? 0 : elliptic->guess;
+      for (size_t n = a * op->mesh->layout.size; n < (a + 1) * op->mesh->layout.size; n++)
+        state[n] = guess;
+      walls_hold(&op->extension->walls[a], time, state);
+    }
+    *is_solved = true;
+    PetscCall(solve_together(elliptic, time, state, is_solved));
+    if (*is_solved) break;
+    elliptic->guess = !elliptic->guess;
+  }
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode solve(void *context, double time, double *state) {
   Elliptic *const elliptic = context;
   Message *const trouble = &elliptic->op->extension->trouble;
@@ -133,7 +155,7 @@ static PetscErrorCode solve(void *context, double time, double *state) {
   }
   if (elliptic->fields && is_solved) {
     latest = __builtin_ctz(elliptic->fields);
-    PetscCall(solve_together(elliptic, time, state, &is_solved));
+    PetscCall(solve_from_guesses(elliptic, time, state, &is_solved));
   }
   if (!is_solved) {
     fill(elliptic, time, state, NAN);

@@ -160,7 +160,21 @@ void block_add_integral(const Block *block, const double *slope, double *functio
   }
 }
 
+/* The source of a field at the origin is the blend of those at the other nodes of its cell. */
+static PetscErrorCode add_blended_source(const Block *block, const double *slope) {
+  const Mesh *const mesh = operator_of(block)->mesh;
+  const Shells *const shells = mesh->metrics.shells;
+  for (size_t s = 1; s <= (size_t)mesh->degree; s++) {
+    const size_t at = shells->origin_slot + s * mesh->layout.lanes;
+    const PetscInt column = column_of(block, at);
+    PetscCall(add_row(block, shells->origin_slot, 1, &at, &column,
+                      (double[]){shells->blend[s] * slope[at]}));
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode block_add_source(const Block *block, const double *slope) {
+  const bool is_field = model_field(operator_of(block)->model, block->component) != NULL;
   const Operator *const op = operator_of(block);
   const Layout *const layout = &op->mesh->layout;
   const double *const open = operator_plan(op, block->component)->open;
@@ -168,7 +182,10 @@ PetscErrorCode block_add_source(const Block *block, const double *slope) {
     for (size_t p = 0; p < (size_t)layout->cell_nodes; p++) {
       const size_t cell = op->graph.owned[n],
                    at = layout_cell_start(layout, cell) + p * layout->lanes;
-      PetscCall(add_at_node(block, at, open[cell] > 0 ? slope[at] : 0));
+      if (p == 0 && is_field && op->graph.shells && (int)cell == op->graph.shells->origin_slot)
+        PetscCall(add_blended_source(block, slope));
+      else
+        PetscCall(add_at_node(block, at, open[cell] > 0 ? slope[at] : 0));
     }
   block_add_integral(block, slope, block->nonlocal->balance[block->component]);
   return PETSC_SUCCESS;

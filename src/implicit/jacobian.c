@@ -14,7 +14,9 @@ int jacobian_row_length(const Model *model, int degree) {
   for (int a = 0; a < model_components(model); a++) {
     int length = 0;
     for (int b = 0; b < model_components(model); b++)
-      length += flux_depends_on(model, a, b) ? stencil_size(model->dimension, degree) : 1;
+      length += flux_depends_on(model, a, b)         ? stencil_size(model->dimension, degree)
+                : model->radial && a >= model->count ? degree
+                                                     : 1;
     longest = max_int(longest, length);
   }
   return longest;
@@ -56,7 +58,7 @@ static PetscErrorCode create(Operator *op, Potential *potential, unsigned compon
   const int stencil = stencil_size(mesh->dimension, mesh->degree);
   const PetscInt rows = jacobian->unknowns.count;
   const PetscInt length = has_species(jacobian) ? jacobian_row_length(op->model, mesh->degree)
-                                                : stencil + op->model->field_count;
+                                                : stencil + op->model->field_count * mesh->degree;
   PetscCall(MatCreateAIJ(mesh->comm, rows, rows, PETSC_DECIDE, PETSC_DECIDE, PetscMin(length, rows),
                          NULL, length, NULL, &jacobian->local));
   PetscCall(MatSetOption(jacobian->local, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));

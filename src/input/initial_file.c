@@ -66,13 +66,14 @@ static void add_other_reading(const Mesh *mesh, const Table *table, Message *why
 }
 
 /* `averages` starts at this rank's first cell, within an array with so many cells along x and y. */
-static void fill_cells(const Mesh *mesh, const char *path, const double *averages,
+static void fill_cells(const Limiter *limiter, const char *path, const double *averages,
                        const int extent[2], double *field, Message *why) {
+  const Mesh *const mesh = limiter->mesh;
   for (int n = 0; n < mesh_owned_cells(mesh) && !why->text[0]; n++) {
     const Cell cell = mesh_cell(mesh, n);
     const double average =
         averages[((size_t)cell.local[2] * extent[1] + cell.local[1]) * extent[0] + cell.local[0]];
-    if (!(isfinite(average) && average >= 0))
+    if (!(isfinite(average) && (average >= 0 || limiter->is_of_field)))
       message_set(why, "%s gives the cell at %s the density %g, which is %s. Correct the table.",
                   path, cell_place(mesh, &cell).text, average,
                   average < 0 ? "negative" : "not finite");
@@ -82,14 +83,15 @@ static void fill_cells(const Mesh *mesh, const char *path, const double *average
   }
 }
 
-static void use_table(const Mesh *mesh, const char *path, const Table *table, double *field,
+static void use_table(const Limiter *limiter, const char *path, const Table *table, double *field,
                       Message *why) {
+  const Mesh *const mesh = limiter->mesh;
   const Axis *const axis = mesh->axis;
   const size_t first =
       ((size_t)axis[2].first * axis[1].cells + axis[1].first) * axis[0].cells + axis[0].first;
   Grid grid;
   if (has_shape_of_cells(mesh, table->layers, table->rows, table->columns))
-    fill_cells(mesh, path, table->values + first, (int[]){axis[0].cells, axis[1].cells}, field,
+    fill_cells(limiter, path, table->values + first, (int[]){axis[0].cells, axis[1].cells}, field,
                why);
   else if (table->layers || !has_shape_of_profile(mesh, table->rows, table->columns))
     explain_shape(mesh, path, table, why);
@@ -98,19 +100,21 @@ static void use_table(const Mesh *mesh, const char *path, const Table *table, do
     add_other_reading(mesh, table, why);
 }
 
-static PetscErrorCode read_table(const Mesh *mesh, const char *path, double *field) {
+static PetscErrorCode read_table(const Limiter *limiter, const char *path, double *field) {
+  const Mesh *const mesh = limiter->mesh;
   Text bytes = {0};
   Table table = {0};
   Message why = {0};
   if (read_file_together(mesh->comm, path, MAX_TABLE_BYTES, &bytes, &why) &&
       table_parse(path, &bytes, &table, &why))
-    use_table(mesh, path, &table, field, &why);
+    use_table(limiter, path, &table, field, &why);
   text_destroy(&bytes);
   free(table.values);
   return fail_together(mesh->comm, BAD_INPUT, &why);
 }
 
-static void read_averages(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
+static void read_averages(HdfFile *file, const char *name, const Limiter *limiter, double *field) {
+  const Mesh *const mesh = limiter->mesh;
   Block block = hdf_shape(file, name);
   const bool is_column = block.rank == 2 && mesh->axis[1].cells == 1 && block.whole[0] > 1;
   for (int a = 0; a < block.rank; a++) {
@@ -120,7 +124,7 @@ static void read_averages(HdfFile *file, const char *name, const Mesh *mesh, dou
   }
   double *const averages = allocate(block_size(&block), sizeof(double));
   hdf_read_array(file, name, H5T_NATIVE_DOUBLE, &block, averages);
-  fill_cells(mesh, file->path, averages, mesh->layout.cells, field, &file->why);
+  fill_cells(limiter, file->path, averages, mesh->layout.cells, field, &file->why);
   free(averages);
 }
 
@@ -144,7 +148,8 @@ static void compare_positions(const HdfFile *file, const char *name, const Mesh 
   grid_destroy(&grid);
 }
 
-static void read_dataset(HdfFile *file, const char *name, const Mesh *mesh, double *field) {
+static void read_dataset(HdfFile *file, const char *name, const Limiter *limiter, double *field) {
+  const Mesh *const mesh = limiter->mesh;
   const Block block = hdf_shape(file, name);
   const Table shape = {.rows = block.rank == 3   ? block.whole[0] * block.whole[1]
                                : block.rank == 2 ? block.whole[0]
@@ -157,7 +162,7 @@ static void read_dataset(HdfFile *file, const char *name, const Mesh *mesh, doub
   if (file->why.text[0]) return;
   if (has_all_axes && has_shape_of_cells(mesh, shape.layers, shape.rows, shape.columns)) {
     if (has_positions && is_first_rank(mesh->comm)) compare_positions(file, name, mesh);
-    read_averages(file, name, mesh, field);
+    read_averages(file, name, limiter, field);
   } else if (has_positions ||
              (!shape.layers && has_shape_of_profile(mesh, shape.rows, shape.columns))) {
     dataset_read_grid(file, name, &grid);
@@ -250,7 +255,7 @@ static PetscErrorCode read_hdf(const Limiter *limiter, const char *path, const c
   if (is_snapshot)
     read_snapshot(&file, name.text, limiter, field);
   else
-    read_dataset(&file, name.text, limiter->mesh, field);
+    read_dataset(&file, name.text, limiter, field);
   PetscCall(hdf_close(&file));
   return is_snapshot ? initial_hold_in_bounds(limiter, field) : PETSC_SUCCESS;
 }
@@ -259,8 +264,8 @@ PetscErrorCode initial_from_file(const Limiter *limiter, const char *path, const
                                  double *field) {
   const char *asked;
   char *const file = dataset_split_path(limiter->mesh->comm, path, &asked);
-  const PetscErrorCode code = file ? read_hdf(limiter, file, asked, species, field)
-                                   : read_table(limiter->mesh, path, field);
+  const PetscErrorCode code =
+      file ? read_hdf(limiter, file, asked, species, field) : read_table(limiter, path, field);
   free(file);
   return code ? code : set_up_conclude(limiter->mesh->comm);
 }

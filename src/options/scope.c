@@ -70,6 +70,11 @@ Expr read_in(const EquationReader *equation, Option *option, unsigned variables,
     scope_bind(&scope, model->species[a].name, expr_variable(pool, VAR_DENSITY + a), false);
   for (int a = model->count; (variables & COUPLED) && a < model_components(model); a++)
     scope_bind(&scope, model_name(model, a), expr_variable(pool, VAR_DENSITY + a), false);
+  if (option && !(variables & DENSITIES) && formula_mentions(option->value, "rho", false) &&
+      reader_ok(reader))
+    refuse_option(reader, option,
+                  "cannot use rho. The density may stand in the mobility, the internal energy, a "
+                  "source, an outflux or an integral.");
   const Expr formula = as_formula(reader, option, &scope);
   free(scope.bindings);
   if (option && reader_ok(reader)) check_tables(equation, option, formula);

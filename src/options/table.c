@@ -200,16 +200,36 @@ static void offer_key(Suggestion *suggestion, const char *prefix, const char *ke
   }
 }
 
+/* Puts dgflow's word in place of another that is in use for the same thing. */
+static void translate_key(const char *key, size_t size, char *translated) {
+  static const char *const words[][2] = {
+      {"wall_flux", "wall_outflux"},  {"wall_influx", "wall_outflux"},
+      {"_tau", "_time_scale"},        {"mobility_yx", "mobility_xy"},
+      {"mobility_zx", "mobility_xz"}, {"mobility_zy", "mobility_yz"}};
+  snprintf(translated, size, "%s", key);
+  for (int n = 0; n < LENGTH(words); n++) {
+    const char *const at = strstr(key, words[n][0]);
+    if (at)
+      snprintf(translated, size, "%.*s%s%s", (int)(at - key), key, words[n][1],
+               at + strlen(words[n][0]));
+  }
+}
+
 void explain_unknown_key(const char *key, SpeciesNames species, Message *why) {
-  Suggestion suggestion = {.word = key};
+  char translated[4 * MAX_NAME];
+  translate_key(key, sizeof translated, translated);
+  Suggestion suggestion = {.word = translated};
   char name[4 * MAX_NAME];
   for (const OptionInfo *info = OPTIONS; info < OPTIONS + LENGTH(OPTIONS); info++) {
     if (!info->key) continue;
     const bool is_of_field = starts_with(info->key, "FIELD_");
     const char *const bare = info->key + (is_of_field ? strlen("FIELD_") : 0);
     if (is_of_field && !species.field_count && ends_with(key, info->key + strlen("FIELD")) &&
-        !option_info(bare)) {
-      message_set(why, "-%s belongs to a field, but there is none. Name it in -fields.", key);
+        (!option_info(bare) || !species.count)) {
+      message_set(
+          why,
+          "-%s belongs to a field or a species, but there is none. Name it in -fields or -species.",
+          key);
       return;
     }
     if (!is_of_field) offer_key(&suggestion, "", bare);

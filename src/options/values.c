@@ -200,8 +200,10 @@ static int choice_in(const Reader *reader, const Option *option, Span span, cons
     if (!choice[length]) break;
     choice += length + 1;
   }
-  refuse_option(reader, option, "cannot be '%.*s'. Choose from %s.", min_int(span.length, 200),
-                option->value + span.start, choices);
+  refuse_option(
+      reader, option, "cannot be '%.*s'. Choose from %s.%s", min_int(span.length, 200),
+      option->value + span.start, choices,
+      option->info == option_info("boundary") ? " -wall_value and -wall_outflux open a wall." : "");
   return 0;
 }
 

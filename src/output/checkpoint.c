@@ -74,8 +74,8 @@ static void move_run(Transfer transfer, Stepper *stepper, History *history) {
   move_count(transfer, "row_step", &history->row_step);
   move_real(transfer, "row_time", &history->row_time);
   move_real(transfer, "collapse_time", &history->collapse_time);
-  if (stepper->op->model->field_count)
-    move_scalar(transfer, "coarse_fields", H5T_NATIVE_UINT, &history->coarse_fields);
+  if (stepper->op->extension)
+    move_scalar(transfer, "thin_layers", H5T_NATIVE_UINT, &history->thin_layers);
 }
 
 static void move_controller(Transfer transfer, Controller *controller) {

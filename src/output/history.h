@@ -39,7 +39,7 @@ typedef struct {
   double collapse_time; /* NaN until the solution outgrows the mesh */
   QuietSpell quiet;
   Resolution resolution;
-  unsigned coarse_fields; /* those that have had their warning, as bits */
+  unsigned thin_layers; /* those that have had their warning, as bits */
   Appendix appendix;
   PeakGrowth growth;
   int64_t mesh_moves, has_own_faces; /* the second if -adapt has ever been in force */

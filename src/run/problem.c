@@ -30,7 +30,8 @@ static PetscErrorCode set_species(const Problem *problem, const Limiter *limiter
 static PetscErrorCode set_field(const Problem *problem, int a, double *field) {
   const Model *const model = &problem->settings->model;
   const InitialSettings *const initial = &problem->settings->initial[a];
-  const Limiter unbounded = limiter_create(&problem->mesh, LIMITER_NONE, INFINITY);
+  Limiter unbounded = limiter_create(&problem->mesh, LIMITER_NONE, INFINITY);
+  unbounded.is_of_field = true;
   if (model_field(model, a)->time_scale == 0) return PETSC_SUCCESS;
   if (initial->file)
     return initial_from_file(&unbounded, initial->file, model_name(model, a), field);
@@ -74,6 +75,16 @@ static PetscErrorCode check_extension(Problem *problem) {
   extension->potential = NULL;
   PetscCall(extension_prepare(extension, stepper->progress.time, &stage));
   extension->potential = potential;
+  /* What the held nodes lose at the start passes no wall in time, so an outflux would not bring it
+   * back. */
+  const Model *const model = problem->op.model;
+  for (int a = 0;
+       model->total_count && model->totals[0].integral == NO_INTEGRAL && a < model->count; a++) {
+    memcpy(stepper->state + model->count * problem->mesh.layout.size,
+           stage.in + model->count * problem->mesh.layout.size,
+           (model_variables(model) - model->count) * problem->mesh.layout.size * sizeof(double));
+    walls_hold_keeping_mass(&extension->walls[a], stepper->progress.time, stepper->state);
+  }
   return extension_check(&problem->op, stepper->progress.time, stage.in, true, BAD_INPUT);
 }
 

@@ -1,7 +1,7 @@
 #include "run/run.h"
 
 #include "base/warning.h"
-#include "dg/field_error.h"
+#include "dg/layer_error.h"
 #include "output/checkpoint.h"
 #include "run/budget.h"
 #include "run/monitor.h"
@@ -75,8 +75,8 @@ static PetscErrorCode observe(Run *run, bool is_last) {
                                 run->stepper->progress.time, run->stepper->state));
   PetscCall(monitor_resolution(run->stepper, reading_of(run), &run->recorder.history.resolution));
   if (reading_of(run) == READ_AS_RESULT)
-    PetscCall(warn_of_coarse_fields(&problem->op, run->stepper->progress.time, run->stepper->state,
-                                    &run->recorder.history.coarse_fields));
+    PetscCall(warn_of_thin_layers(&problem->op, run->stepper->progress.time, run->stepper->state,
+                                  &run->recorder.history.thin_layers));
   if (!observer_is_dry(run->observer)) run->observer->on_row(run->observer->context);
   show_progress(run, is_last);
   return PETSC_SUCCESS;
@@ -153,7 +153,7 @@ static PetscErrorCode solve_for_steady_state(Run *run) {
   enum { MOST_MOVES = 12 };
   if (!run->settings->adapt.moves_mesh || !run->settings->steady.solves)
     return steady_run_solve(&run->steady, &run->ending);
-  unsigned *const told = &run->recorder.history.coarse_fields;
+  unsigned *const told = &run->recorder.history.thin_layers;
   const unsigned told_before = *told;
   bool has_moved = true;
   *told = ~0U;
@@ -165,8 +165,8 @@ static PetscErrorCode solve_for_steady_state(Run *run) {
   }
   *told = told_before;
   if (run->ending != ENDING_STEADY) return PETSC_SUCCESS;
-  return warn_of_coarse_fields(run->stepper->op, run->stepper->progress.time, run->stepper->state,
-                               told);
+  return warn_of_thin_layers(run->stepper->op, run->stepper->progress.time, run->stepper->state,
+                             told);
 }
 
 /* Keeps the message of the first failure, while the rest of the files are tried all the same. */

@@ -3,7 +3,7 @@
 #include "base/simd.h"
 #include "base/warning.h"
 #include "dg/extension_check.h"
-#include "dg/field_error.h"
+#include "dg/layer_error.h"
 #include "output/steady_results.h"
 #include "run/monitor.h"
 #include "steady/newton.h"
@@ -121,8 +121,7 @@ PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const 
   memset(stepper->next, 0, stepper->op->size * sizeof(double));
   PetscCall(resolution_look(&recorder->history.resolution, &evolution,
                             &(Occasion){time, 0, time, time, READ_AS_RESULT}));
-  PetscCall(
-      warn_of_coarse_fields(stepper->op, time, stepper->state, &recorder->history.coarse_fields));
+  PetscCall(warn_of_thin_layers(stepper->op, time, stepper->state, &recorder->history.thin_layers));
   PetscCall(warn_of_point_masses(stepper));
   PetscCall(extension_check(stepper->op, time, stepper->state, true, RUN_FAILED));
   return require_valid_densities(stepper);

@@ -94,7 +94,7 @@ PetscErrorCode trial_conclude(Trial *trial, const Problem *problem, const Histor
   PetscCallMPI(
       MPI_Allreduce(MPI_IN_PLACE, &outcome->rough_mass, 1, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
   outcome->has_interface = has_interface;
-  outcome->is_coarse |= history->coarse_fields != 0;
+  outcome->is_coarse |= history->thin_layers != 0;
   outcome->is_blind = formula_check_told(problem->formula_check) || !isnan(history->collapse_time);
   outcome->work +=
       (double)(newton_steps + 1) * ROSENBROCK.cost(&problem->stepper, 0) * work_of_stage(op);

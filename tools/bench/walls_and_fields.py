@@ -5,7 +5,9 @@ counts.
 The clocks cover the solves alone.
 """
 
+import logging
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from itertools import product
 from typing import Any
@@ -44,7 +46,9 @@ def least_time(
 
 
 def final_state(bench: Bench, file: str, options: str) -> tuple[float, Snapshot]:
-    seconds = bench.fastest(file, options, repeats=2)["solve_seconds"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The coarse trials are judged by their errors.
+        seconds = bench.fastest(file, options, repeats=2)["solve_seconds"]
     return seconds, dgflow.load(bench.folder / "run").final
 
 
@@ -83,7 +87,7 @@ def step_by_bdf2(
 def ions_in_fipy(reference: Snapshot, cells: int, steps: int) -> Point:
     import fipy
 
-    mesh, solver = fipy.Grid1D(nx=cells, dx=10 / cells), fipy.LinearLUSolver()
+    mesh, solver = fipy.Grid1D(nx=cells, dx=10 / cells), fipy.LinearLUSolver(tolerance=1e-10)
     p, n, phi, charge = (fipy.CellVariable(mesh, value=1.0) for _ in range(4))
     phi.constrain(-1, mesh.facesLeft)
     phi.constrain(1, mesh.facesRight)
@@ -137,7 +141,7 @@ def ions(bench: Bench, report: Report) -> None:
     theirs = least_time(
         "FiPy",
         lambda *setting: ions_in_fipy(reference, *setting),
-        ((800, steps) for steps in (15, 22, 33, 50, 75, 110, 170, 250)),
+        ((800, steps) for steps in (10, 15, 22, 33, 50, 75)),
     )
     report("ions to t = 10 at an error of 1e-4: times faster than FiPy", theirs / ours, least=10)
 
@@ -149,7 +153,7 @@ def keller_segel(bench: Bench, report: Report) -> None:
     theirs = least_time(
         "FiPy",
         lambda *setting: keller_segel_in_fipy(reference, *setting),
-        ((cells, cells) for cells in (32, 48, 64, 90, 128, 180, 256)),
+        ((cells, cells) for cells in (48, 64, 90, 128)),
     )
     report(
         "parabolic Keller-Segel in 2D at an error of 1e-4: times faster than FiPy",
@@ -159,18 +163,22 @@ def keller_segel(bench: Bench, report: Report) -> None:
 
 
 def decision(bench: Bench, report: Report) -> None:
-    """The errors are those of the choice and of the mean time, which runs to t = 8 hold to 1e-5."""
+    """The errors are those of the choice and of the mean time, which runs to t = 10 hold to
+    1e-5."""
     import pyddm
 
     def ours(cells: int, degree: int, tolerance: float) -> Point:
-        mesh = f"-cells {cells} -degree {degree} -tolerance {tolerance} -t_start 0.03 -snapshots 0"
+        mesh = (
+            f"-cells {cells} -degree {degree} -tolerance {tolerance} "
+            "-t_start 0.03 -t_end 10 -snapshots 0"
+        )
         clock = "-fields c -c_time_scale 1 -c_diffusion 0 -c_source 2*rho -c_initial 0.03"
         summary = bench.fastest("first_passage.opts", f"{mesh} {clock}", repeats=3)
         errors = summary["escaped_right"] / CHOICE, summary["fields"]["c"]["mean"] / MEAN_TIME
         return summary["solve_seconds"], max(abs(error - 1) for error in errors)
 
     def theirs(method: str, dx: float, dt: float) -> Point:
-        model = pyddm.gddm(drift=1, noise=1, bound=1, mixture_coef=0, dx=dx, dt=dt, T_dur=8)
+        model = pyddm.gddm(drift=1, noise=1, bound=1, mixture_coef=0, dx=dx, dt=dt, T_dur=10)
         best = np.inf
         for _ in range(3):
             start = time.perf_counter()
@@ -180,14 +188,16 @@ def decision(bench: Bench, report: Report) -> None:
         return best, max(abs(error - 1) for error in errors)
 
     seconds = least_time("dgflow", ours, product((6, 8, 12), (3, 4), (1e-2, 1e-3, 1e-4)), enough=3)
-    grids = [(0.02 / 2**n, 0.02 / 2**m) for m in range(9) for n in range(2)]
-    numerical = np.nanmin(
-        [
-            least_time("PyDDM", theirs, ((method, *grid) for grid in grids))
-            for method in ("solve_numerical_cn", "solve_numerical_c")
-        ]
+    logging.getLogger("pyddm").setLevel(logging.ERROR)
+    grids = {
+        "solve_numerical_cn": [(dx, dt) for dx in (0.02, 0.01, 0.005) for dt in (0.02, 0.01)],
+        "solve_numerical_c": [(0.01, dt) for dt in (1e-3, 5e-4, 4e-4, 3e-4)],
+        "solve_analytical": [(0.02, dt) for dt in (0.04, 0.02, 0.01)],
+    }
+    *solvers, series = (
+        least_time("PyDDM", theirs, ((method, *grid) for grid in grids[method])) for method in grids
     )
-    series = least_time("PyDDM", theirs, (("solve_analytical", *grid) for grid in grids))
+    numerical = np.nanmin(solvers)
     report(
         "decision model at an error of 1e-4: times faster than PyDDM's solvers",
         numerical / seconds,

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from dgflow.errors import InputError
-from dgflow.keywords import is_data, option_words
+from dgflow.keywords import format_value, is_data, option_words
 from dgflow.launch import execute, find_program, launcher
 from dgflow.projection import nodal_values
 from dgflow.snapshot import Array, Axis
@@ -47,14 +47,16 @@ def write_values(key: str, value: Any, path: Path) -> None:
 
 
 def write_function(
-    key: str, function: Callable[..., Any], words: Sequence[str], path: Path
+    key: str, function: Callable[..., Any], words: Sequence[str], path: Path, is_field: bool
 ) -> None:
     """The solver writes its mesh, and the density is added to that."""
     execute([*launcher(1), find_program(), *words, f"-write_mesh={path}"])
     with h5py.File(path, "r+", locking=False) as file:
         degree = int(file.attrs["degree"])
         axes = [Axis(a, degree, file[a][()], file[f"weight_{a}"][()]) for a in AXES if a in file]
-        file["rho"] = nodal_values(key, function, axes, int(file.attrs.get("radial", 1)) - 1)
+        area_power = int(file.attrs.get("radial", 1)) - 1
+        name = key.rpartition("_")[0] if is_field else "rho"
+        file[name] = nodal_values(key, function, axes, area_power, -np.inf if is_field else 0)
 
 
 def name_by_content(path: Path) -> Path:
@@ -74,6 +76,7 @@ def guess_cells(options: Mapping[str, Any]) -> tuple[int, ...] | None:
 def store_data(options: Mapping[str, Any], words: Sequence[str], folder: Path) -> dict[str, Any]:
     """Returns the options with files in place of the data. `words` are the run's other options."""
     stored = dict(options)
+    fields = format_value("fields", options.get("fields", "")).replace(",", " ").split()
     starts = {key: value for key, value in options.items() if is_initial(key) and is_data(value)}
     tables = {
         key: value
@@ -93,7 +96,9 @@ def store_data(options: Mapping[str, Any], words: Sequence[str], folder: Path) -
             )
         if callable(value):
             mesh_words = option_words(stored | {k: 0 for k in starts if k in stored})
-            write_function(key, value, [*words, *mesh_words], path)
+            write_function(
+                key, value, [*words, *mesh_words], path, key.rpartition("_")[0] in fields
+            )
         else:
             write_values(key, value, path)
         del stored[key]

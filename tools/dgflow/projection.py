@@ -70,14 +70,15 @@ def cell_means(values: Array, weights: Sequence[Array], axes: Sequence[Axis]) ->
 
 
 def nodal_values(
-    key: str, function: Callable[..., Any], axes: Sequence[Axis], area_power: int
+    key: str, function: Callable[..., Any], axes: Sequence[Axis], area_power: int, least: float = 0
 ) -> Array:
     """Interpolates where the function is smooth and projects elsewhere, as for a formula. The area
-    of a shell grows as the radius to `area_power`, which is 0 on a Cartesian mesh."""
+    of a shell grows as the radius to `area_power`, which is 0 on a Cartesian mesh. No value
+    may lie below `least`."""
     points, weights = cell_rule(axes)
     inside = [(a.faces[:-1, None] + np.outer(np.diff(a.faces), points)).ravel() for a in axes]
     samples = by_cell(sample(function, inside), axes)
-    if not np.all(np.isfinite(samples) & (samples >= 0)):
+    if not np.all(np.isfinite(samples) & (samples >= least)):
         raise InputError(f"{key} is negative or not finite in a part of the domain. Correct it.")
     at_nodes = sample(function, [axis.nodes for axis in axes])
     interpolated = by_cell(at_nodes, axes)
@@ -89,8 +90,8 @@ def nodal_values(
     masses = [axis.weights for axis in axes]
     mean = cell_means(samples, areas, axes)
     gap = cell_means(interpolated, masses, axes) - mean
-    is_valid = np.all(interpolated >= 0, tuple(range(1, samples.ndim, 2)), keepdims=True)
-    is_smooth = is_valid & (np.abs(gap) <= ROUGH_PART * mean.max())
+    is_valid = np.all(interpolated >= least, tuple(range(1, samples.ndim, 2)), keepdims=True)
+    is_smooth = is_valid & (np.abs(gap) <= ROUGH_PART * np.abs(mean).max())
     projected = apply_in_cells(projector, samples)
     projected = limit(projected + mean - cell_means(projected, masses, axes), mean, samples)
     return np.where(is_smooth, interpolated, projected).reshape(at_nodes.shape)
