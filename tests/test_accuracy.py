@@ -94,6 +94,15 @@ def test_a_steady_state_with_its_eigenvalues(solver):
     assert np.array(run.summary["eigenvalues"])[:, 0] == pytest.approx([-1, -2], abs=1e-5)
 
 
+def test_a_jump_that_no_equal_cells_fit(batch):
+    run = batch.run(
+        f"-domain -1,1 {DIFFUSION} -confinement 2*(x>0.31371) -initial 1 -t_end 20 -accuracy 1e-4"
+    )
+    assert run.summary["warnings"] == []
+    boltzmann = 2 * np.exp([0, -2]) / (1.31371 + 0.68629 * np.exp(-2))
+    assert run.final.evaluate([0.3137, 0.3138]) == pytest.approx(boltzmann, rel=1e-4)
+
+
 def test_an_axis_along_which_nothing_varies_keeps_few_cells(batch):
     run = batch.run(
         f"-domain -12,12,0,6 {DIFFUSION} {known('exp(-x^2/(4*t))/sqrt(t)')} -t_start 0.1 -t_end 1 "

@@ -9,6 +9,10 @@ static const double NOISE_SHARE = 1e-3, LEAST_NOISE = 1e-13;
 /* A tail that needs more e-foldings than this to matter is not resolved for that reason. */
 static const double MOST_E_FOLDINGS = 40;
 
+/* The mesh also moves for a peak that the nodes miss by this share, once the density is to change
+ * by less than that share of its mass. A peak that travels would leave its face at once. */
+static const double MOST_MISSED_PEAK = 1e-3, CHANGE_AT_REST = 0.01;
+
 Adaptation adaptation_create(const Model *model, const MeshSettings *mesh) {
   Adaptation adaptation = {0};
   for (int a = 0; a < mesh->dimension; a++) adaptation.planes[a] = pins_of_model(model, mesh, a);
@@ -30,6 +34,21 @@ static Outlook outlook_of(const Stepper *stepper, const double *earlier) {
                    .amplification = expm1(fmin(MOST_E_FOLDINGS, e_foldings))};
 }
 
+static bool is_at_rest(const Layers *layers, const Outlook *outlook) {
+  double change = 0;
+  for (int i = 0; i < layers->axis->cells; i++) change += layers->sum[i].change;
+  return outlook->steps_in_run * change < CHANGE_AT_REST * layers->norm;
+}
+
+static bool gains_a_face(const Axis *axis, const Pins *peaks, double faces[]) {
+  Axis proposed = *axis;
+  proposed.faces = faces;
+  for (int n = 0; n < peaks->count; n++)
+    if (axis_has_face_at(&proposed, peaks->at[n]) && !axis_has_face_at(axis, peaks->at[n]))
+      return true;
+  return false;
+}
+
 static PetscErrorCode propose_along(const Adaptation *adaptation, const Stepper *stepper,
                                     const double *earlier, int axis, double faces[],
                                     bool *is_better) {
@@ -38,6 +57,7 @@ static PetscErrorCode propose_along(const Adaptation *adaptation, const Stepper 
   Demand *const demands = allocate(mesh->axis[axis].cells, sizeof *demands);
   Outlook outlook = outlook_of(stepper, earlier);
   Pins peaks = {0};
+  bool misses_peak = false;
   for (int n = 0; n < model_components(model); n++) {
     const size_t at = n * mesh->layout.size;
     Layers layers;
@@ -46,11 +66,13 @@ static PetscErrorCode propose_along(const Adaptation *adaptation, const Stepper 
     outlook.is_signed =
         n >= model->count || (layers.least < 0 && stepper->op->limiter.kind == LIMITER_NONE);
     demand_add(&layers, &outlook, demands);
-    if (!outlook.is_signed) pins_add_peaks(&layers, &peaks);
+    if (!outlook.is_signed && pins_add_peaks(&layers, &peaks) > MOST_MISSED_PEAK)
+      misses_peak |= is_at_rest(&layers, &outlook);
     layers_destroy(&layers);
   }
   *is_better =
       spacing_propose(&mesh->axis[axis], demands, &adaptation->planes[axis], &peaks, faces);
+  *is_better |= misses_peak && gains_a_face(&mesh->axis[axis], &peaks, faces);
   pins_destroy(&peaks);
   free(demands);
   return PETSC_SUCCESS;

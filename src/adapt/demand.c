@@ -1,5 +1,7 @@
 #include "adapt/demand.h"
 
+#include "base/memory.h"
+
 /* A tail that will grow counts as at most this share of the peak, so that it leaves the bulk most
  * of the cells. */
 static const double MOST_TAIL = 0.01;
@@ -48,11 +50,20 @@ static double size_of_solution(const Layers *layers) {
   return size;
 }
 
-/* A profile that moves by d changes by d times its slope. */
-static double shift_in_step(const Layers *layers, int i) {
-  double variation = 0;
-  for (int j = 1; j <= layers->axis->basis.degree; j++) variation += 2 * layers->sum[i].integral[j];
-  return axis_width(layers->axis, i) * layers->sum[i].change / variation;
+/* A profile that moves by d changes by d times its slope. Within a cell a front moves by fits and
+ * starts, from node to node, so the fastest of the layers nearby counts. */
+static double shift_in_step(const Layers *layers, int cell) {
+  enum { NEARBY = 2 };
+  double shift = 0;
+  for (int i = max_int(0, cell - NEARBY); i <= min_int(layers->axis->cells - 1, cell + NEARBY);
+       i++) {
+    double variation = 0;
+    for (int j = 1; j <= layers->axis->basis.degree; j++)
+      variation = fmax(variation, 2 * layers->sum[i].integral[j]);
+    if (variation > 0)
+      shift = fmax(shift, axis_width(layers->axis, i) * layers->sum[i].change / variation);
+  }
+  return shift;
 }
 
 void demand_add(const Layers *layers, const Outlook *outlook, Demand demands[]) {

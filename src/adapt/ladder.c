@@ -12,8 +12,8 @@ static const double MOST_GAIN = 5;
 /* Differences that hardly fall are extrapolated with this order. */
 static const double LEAST_ORDER = 0.25;
 
-/* Two densities of one mass are never further apart than this, and below that, rounding rules. */
-static const double LARGEST_ERROR = 2, LEAST_GOAL = 1e-12;
+/* Two densities of one mass are never further apart than this. */
+static const double LARGEST_ERROR = 2;
 
 /* A rung aims at this share of the goal, so that it seldom misses, and the steps get that share of
  * a rung's error. */
@@ -190,6 +190,7 @@ Climb ladder_climb(Ladder *ladder) {
                       estimate_in_space(difference, gain) <= goal;
   const bool is_end = may_do || work_at(ladder, ratio * LEAST_RATIO) > allowed;
   rung.tolerance = next_tolerance(ladder, fmax(hoped_error(ladder, ratio), AIM * goal));
+  ladder->allowed_work = allowed;
   step_to(ladder, &rung, ratio);
   return is_end ? CLIMB_TO_END : CLIMB_ON;
 }
@@ -197,6 +198,7 @@ Climb ladder_climb(Ladder *ladder) {
 void ladder_start_over(Ladder *ladder) {
   Rung rung;
   ladder->count = 0;
+  ladder->allowed_work = 0;
   ladder->estimate = NAN;
   ladder->outcome = (Outcome){.is_blind = true};
   const double ratio = refine(ladder, MOST_RATIO[0], &rung);

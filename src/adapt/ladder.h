@@ -7,6 +7,9 @@
 
 #include <stdbool.h>
 
+/* Below this error, rounding rules. */
+static const double LEAST_GOAL = 1e-12;
+
 typedef struct {
   int cells[MAX_AXES], degree;
   double tolerance;
@@ -33,6 +36,7 @@ typedef struct {
 
   Rung rung;
   int count, extra_count;      /* of the runs that were compared, and of those beyond the goal */
+  double allowed_work;         /* for the run on the present rung */
   double ratio, earlier_ratio; /* of the nodes per axis, from the rung before to this one */
   Outcome outcome;             /* of the last run */
   double part_in_space;        /* of its difference */

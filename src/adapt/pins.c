@@ -124,7 +124,8 @@ static void find_top(const Layers *layers, int cell, double *height, double *pos
   }
 }
 
-void pins_add_peaks(const Layers *layers, Pins *pins) {
+double pins_add_peaks(const Layers *layers, Pins *pins) {
+  double missed = 0;
   for (int i = 0; i < layers->axis->cells; i++) {
     if (!(layer_top(layers, i) > HIGH_PEAK * layers->most) || !falls_off(layers, i, -1) ||
         !falls_off(layers, i, 1))
@@ -132,5 +133,7 @@ void pins_add_peaks(const Layers *layers, Pins *pins) {
     double height = -INFINITY, position = layers->axis->faces[i];
     for (int cell = i - 1; cell <= i + 1; cell++) find_top(layers, cell, &height, &position);
     pins_add(pins, position);
+    missed = fmax(missed, 1 - layer_top(layers, i) / height);
   }
+  return missed;
 }

@@ -17,8 +17,8 @@ Pins pins_of_model(const Model *model, const MeshSettings *mesh, int axis);
 void pins_add_planes(Pool *pool, Expr formula, const MeshSettings *mesh, int axis, Pins *pins);
 
 /* Adds the highest peaks of a density. A face holds nodes, so the largest nodal value is then the
- * true peak. */
-void pins_add_peaks(const Layers *layers, Pins *pins);
+ * true peak. Returns the largest share of a peak that lies above the present nodes. */
+double pins_add_peaks(const Layers *layers, Pins *pins);
 
 void pins_add(Pins *pins, double position);
 void pins_destroy(Pins *pins);

@@ -20,6 +20,9 @@ static const double CHEAP_WORK = 5e6;
 /* A higher degree is tried only while the last has cut the error to this share. */
 static const double LEAST_PROGRESS = 0.8;
 
+/* Up to this order the warning blames the solution. */
+static const double LOW_ORDER = 2.5;
+
 typedef struct {
   Runner runner;
   MPI_Comm comm;
@@ -48,7 +51,11 @@ static void explain_limit(const Search *search, Text *text) {
                 search->has_steps && search->has_cells ? "them" : "that");
     return;
   }
-  if (ladder->count > 2 && ladder->order < 2.5 && !ladder->raises_degree)
+  if (ladder->estimate <= LEAST_GOAL) {
+    text_append(text, "That is close to rounding, so ask for less.");
+    return;
+  }
+  if (ladder->count > 2 && ladder->order < LOW_ORDER && !ladder->raises_degree)
     text_append(text,
                 "It falls only like the power %.1f of the cells, as for a solution that is not "
                 "smooth or is down to rounding. ",
@@ -100,7 +107,10 @@ static PetscErrorCode climb_to_accuracy(Search *search) {
          (refinement->next == CLIMB_TO_END && refinement->ladder.outcome.work < CHEAP_WORK))
     PetscCall(refinement_advance(refinement));
   while (!search->is_done) {
-    Trial trial = {.judge = judge_on_ladder, .context = search};
+    Trial trial = {.judge = judge_on_ladder,
+                   .context = search,
+                   .planned_work =
+                       refinement->next == CLIMB_ENDED ? 0 : refinement->ladder.allowed_work};
     const Rung rung = refinement->ladder.rung;
     const PetscErrorCode code = run_rung(&search->runner, &rung, false, &trial);
     if (code == BAD_INPUT && refinement->ladder.count && refinement->next != CLIMB_ENDED) {
@@ -214,7 +224,7 @@ static bool must_keep_cells(const Search *search) {
 
 PetscErrorCode solve_to_accuracy(Request *request, Observer *observer, Launcher launch) {
   const Settings *const settings = &request->settings;
-  Search search = {.runner = {request, observer, launch, false},
+  Search search = {.runner = {.request = request, .observer = observer, .launch = launch},
                    .comm = request->comm,
                    .accuracy = settings->adapt.accuracy,
                    .has_cells = is_given(request, "cells"),
@@ -232,6 +242,7 @@ PetscErrorCode solve_to_accuracy(Request *request, Observer *observer, Launcher 
           ? run_rung(&search.runner, &search.refinement.ladder.rung, false, &check)
       : needs_reference ? compare_with_reference(&search)
                         : climb_to_accuracy(&search);
+  for (int a = 0; a < MAX_AXES; a++) text_destroy(&search.runner.gradings[a]);
   PetscCall(refinement_destroy(&search.refinement));
   return code;
 }

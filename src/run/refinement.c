@@ -1,21 +1,12 @@
 #include "run/refinement.h"
 
-#include "adapt/pins.h"
 #include "base/memory.h"
 #include "base/set_up.h"
 #include "base/warning.h"
-#include "mesh/partition.h"
+#include "run/first_mesh.h"
 #include "terminal/terminal.h"
 
-/* The first rung: its cells along each axis by dimension, and its tolerance. */
-static const int FIRST_CELLS[MAX_AXES] = {5, 4, 3};
 static const double FIRST_TOLERANCE = 3e-3;
-
-/* The axes may have different units, so their cells follow their lengths only up to this ratio. */
-static const double MOST_ASPECT = 4;
-
-/* The cells are made a multiple of at most this, to put the jumps of the model on faces. */
-static const int MOST_MULTIPLE[MAX_AXES] = {200, 20, 10};
 
 /* The most work for one run, unless -max_wall_time is given. It takes a few minutes. */
 static const double MOST_WORK = 1e10;
@@ -42,13 +33,14 @@ static bool is_one_of(const Option *option, int count, const char *const keys[])
 }
 
 /* An option that the user has given keeps its words. */
-static void choose(OptionList *options, const Option *given, const char *key, Text *value) {
+static void choose(OptionList *options, const Option *given, const char *key, const Text *value) {
   options_add(options,
               given ? given : &(Option){(char *)key, value->data, NULL, {0}, option_info(key)});
-  text_destroy(value);
 }
 
-static OptionList options_for(const Request *request, const Rung *rung, bool is_reference) {
+static OptionList options_for(const Runner *runner, const Rung *rung, bool is_reference) {
+  const Request *const request = runner->request;
+  static const char *const gradings[MAX_AXES] = {"mesh_x", "mesh_y", "mesh_z"};
   static const char *const chosen[] = {"cells", "degree", "tolerance"};
   static const char *const of_user[] = {"restart", "dt", "stepping", "ts_max_steps"};
   OptionList options = {0};
@@ -64,6 +56,10 @@ static OptionList options_for(const Request *request, const Rung *rung, bool is_
   for (int n = 0; n < LENGTH(chosen); n++)
     choose(&options, is_reference ? NULL : options_find(&request->options, chosen[n]), chosen[n],
            &values[n]);
+  for (int a = 0; a < MAX_AXES; a++)
+    if (runner->gradings[a].length && (is_reference || !options_find(&request->options, "cells")))
+      choose(&options, NULL, gradings[a], &runner->gradings[a]);
+  for (int n = 0; n < LENGTH(chosen); n++) text_destroy(&values[n]);
   return options;
 }
 
@@ -85,7 +81,8 @@ static PetscErrorCode launch(Runner *runner, Settings *settings, const char *che
   const PetscErrorCode code = runner->launch(comm, settings, checkpoint, observer, &problem);
   observer->trial = outer;
   if (trial->is_dry) observer->record = record;
-  if (!trial->is_dry && !trial->is_judged && code != BAD_INPUT) warnings_release(comm);
+  if (!trial->is_dry && !trial->is_judged && !trial_is_overdue(trial) && code != BAD_INPUT)
+    warnings_release(comm);
   warnings_detach(comm);
   if (code && code != BAD_INPUT && code != RUN_FAILED && code != SET_UP_STOPPED) return code;
   PetscCall(problem_destroy(&problem));
@@ -94,65 +91,17 @@ static PetscErrorCode launch(Runner *runner, Settings *settings, const char *che
 
 PetscErrorCode run_rung(Runner *runner, const Rung *rung, bool is_reference, Trial *trial) {
   Request *const request = runner->request;
-  OptionList options = options_for(request, rung, is_reference);
+  OptionList options = options_for(runner, rung, is_reference);
   Settings settings = {0};
   PetscErrorCode code = request_read_settings(request, &options, &settings);
   if (!code) code = launch(runner, &settings, is_reference ? NULL : request->checkpoint, trial);
   settings_destroy(&settings);
   options_destroy(&options);
   if (code) return code;
+  REQUIRE_INPUT(trial->is_judged || !trial_is_overdue(trial), "this mesh takes too long");
   PetscCheck(!trial->is_dry || trial->is_judged, PETSC_COMM_SELF, SET_UP_STOPPED,
              "a trial was stopped");
   return PETSC_SUCCESS;
-}
-
-/* The fewest equal cells that have a face on every pin, or else `fallback`. */
-static int cells_that_fit(const MeshSettings *mesh, int a, const Pins *planes, int fallback) {
-  static const double ON_FACE = 1e-12; /* of the axis */
-  const AxisSettings *const axis = &mesh->axis[a];
-  for (int cells = 1; cells <= MOST_MULTIPLE[mesh->dimension - 1]; cells++) {
-    bool fits = true;
-    for (int n = 0; n < planes->count; n++)
-      fits &= fabs(remainder((planes->at[n] - axis->lower) / (axis->upper - axis->lower) * cells,
-                             1)) < ON_FACE * cells;
-    if (fits) return cells;
-  }
-  return fallback;
-}
-
-/* The error falls regularly only if the jumps and kinks lie on faces: those of the model, and if
- * possible those of the data too. */
-static int fitting_cells(const Settings *settings, int a) {
-  const MeshSettings *const mesh = &settings->mesh;
-  if (settings->adapt.moves_mesh || mesh->axis[a].grading != EXPR_ZERO) return 1;
-  Pins planes = pins_of_model(&settings->model, mesh, a);
-  const int for_model = cells_that_fit(mesh, a, &planes, 1);
-  for (int n = 0; n < settings->model.count; n++)
-    pins_add_planes(settings->model.pool, settings->initial[n].formula, mesh, a, &planes);
-  const int for_all = cells_that_fit(mesh, a, &planes, for_model);
-  pins_destroy(&planes);
-  return for_all;
-}
-
-/* The mesh grows until the ranks can share it. If they never can, the first run says why. */
-static void choose_first_cells(const Request *request, Ladder *ladder) {
-  MeshSettings mesh = request->settings.mesh;
-  double shortest = INFINITY;
-  int size, ranks[MAX_AXES];
-  Message ignored;
-  MPI_Comm_size(request->comm, &size);
-  for (int a = 0; a < mesh.dimension; a++)
-    shortest = fmin(shortest, mesh.axis[a].upper - mesh.axis[a].lower);
-  for (int least = FIRST_CELLS[mesh.dimension - 1];; least += 1 + least / 4) {
-    for (int a = 0; a < mesh.dimension; a++) {
-      const double aspect = fmin(MOST_ASPECT, (mesh.axis[a].upper - mesh.axis[a].lower) / shortest);
-      mesh.axis[a].cells = ladder->rung.cells[a] =
-          ladder->multiple[a] * divide_up((int)lround(aspect * least), ladder->multiple[a]);
-    }
-    if (least >= size ||
-        partition_choose(&mesh, isa_lanes(request->pool->isa), size, ranks, &ignored))
-      return;
-  }
 }
 
 Refinement refinement_create(Runner *runner, bool is_reference, double goal, int degree,
@@ -173,9 +122,8 @@ Refinement refinement_create(Runner *runner, bool is_reference, double goal, int
   ladder->rung.tolerance = FIRST_TOLERANCE;
   for (int a = 0; a < dimension; a++) {
     ladder->rung.cells[a] = settings->mesh.axis[a].cells;
-    ladder->multiple[a] = keeps_cells ? 1 : fitting_cells(settings, a);
   }
-  if (!keeps_cells) choose_first_cells(runner->request, ladder);
+  if (!keeps_cells) first_mesh_choose(runner->request, ladder, runner->gradings);
   refinement.clock = MPI_Wtime();
   return refinement;
 }
@@ -231,10 +179,13 @@ static PetscErrorCode judge_dry_run(Trial *trial, double *estimate) {
   return refinement_note(trial->context, trial);
 }
 
-/* Bad input after a run that was possible means that this mesh is too large. */
+/* Bad input after a run that was possible means that this mesh is too large, or takes too long. */
 PetscErrorCode refinement_advance(Refinement *refinement) {
   Ladder *const ladder = &refinement->ladder;
-  Trial trial = {.is_dry = true, .judge = judge_dry_run, .context = refinement};
+  Trial trial = {.is_dry = true,
+                 .judge = judge_dry_run,
+                 .context = refinement,
+                 .planned_work = ladder->allowed_work};
   const PetscErrorCode code =
       run_rung(refinement->runner, &ladder->rung, refinement->is_reference, &trial);
   if (code != BAD_INPUT && code != RUN_FAILED) return code;

@@ -12,12 +12,14 @@ typedef struct {
   Request *request;
   Observer *observer;
   Launcher launch;
-  bool has_written; /* the output folder holds a run of this search */
+  bool has_written;        /* the output folder holds a run of this search */
+  Text gradings[MAX_AXES]; /* of the meshes that the search chooses; empty for those of the options
+                            */
 } Runner;
 
 /* Collective. Runs the request on a rung. A reference starts from the initial data, and has no -dt.
- * The warnings are held back, for the trial's judge to release. A dry run that is interrupted
- * raises SET_UP_STOPPED. */
+ * The warnings are held back, for the trial's judge to release. One that is overdue raises
+ * BAD_INPUT, and a dry one that is interrupted SET_UP_STOPPED. */
 PetscErrorCode run_rung(Runner *runner, const Rung *rung, bool is_reference, Trial *trial);
 
 /* "12 x 12 cells of degree 4, tolerance 1e-05" */

@@ -55,7 +55,8 @@ PetscErrorCode request_read_settings(Request *request, const OptionList *options
 
 static bool is_chosen_by_accuracy(const Option *option) {
   return option->info == option_info("cells") || option->info == option_info("degree") ||
-         option->info == option_info("tolerance");
+         option->info == option_info("tolerance") ||
+         (option->info && starts_with(option->info->key, "mesh_"));
 }
 
 static bool sets_start(const Option *option) {

@@ -129,6 +129,10 @@ static PetscErrorCode take_step(Run *run) {
   return PETSC_SUCCESS;
 }
 
+static bool is_given_up(const Run *run) {
+  return run->observer->trial && trial_is_overdue(run->observer->trial);
+}
+
 static PetscErrorCode loop(Run *run) {
   if (!observer_is_dry(run->observer)) print_progress_heading(run->comm);
   PetscCall(stepper_monitor(run->stepper));
@@ -139,7 +143,7 @@ static PetscErrorCode loop(Run *run) {
     if (run->stepper->progress.time >= run->settings->time.end ||
         pursuit_has_reached_max(&run->pursuit))
       run->ending = ENDING_FINISHED;
-    else if (stepper_is_out_of_steps(run->stepper))
+    else if (stepper_is_out_of_steps(run->stepper) || is_given_up(run))
       run->ending = ENDING_STEP_LIMIT;
     else
       PetscCall(take_step(run));
@@ -217,7 +221,8 @@ static PetscErrorCode loop_and_conclude(Run *run) {
                              MPI_MAX, run->comm));
   note_failure(run, recorder_close(&run->recorder, &summary), &failure);
   summary.ending = run->ending;
-  if (!observer_is_dry(run->observer)) print_summary(run->comm, &summary, run->settings);
+  if (!observer_is_dry(run->observer) && !(run->ending == ENDING_STEP_LIMIT && is_given_up(run)))
+    print_summary(run->comm, &summary, run->settings);
   PetscCheck(run->ending != ENDING_FAILED, PETSC_COMM_SELF, RUN_FAILED, "%s", failure.text);
   return PETSC_SUCCESS;
 }

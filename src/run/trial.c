@@ -54,6 +54,11 @@ void trial_note_step(Trial *trial, const Stepper *stepper) {
   }
 }
 
+bool trial_is_overdue(const Trial *trial) {
+  static const double MOST_OVERRUN = 2;
+  return trial->planned_work > 0 && trial->outcome.work > MOST_OVERRUN * trial->planned_work;
+}
+
 static double time_error(const Trial *trial, const Stepper *stepper) {
   double error = 0;
   for (int a = 0; a < trial->species; a++) {

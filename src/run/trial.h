@@ -11,6 +11,7 @@ typedef struct Trial {
   /* Called, collectively, once the run has finished and before its summary. Returns its error. */
   PetscErrorCode (*judge)(struct Trial *trial, double *estimate);
   void *context;
+  double planned_work; /* 0 if there is no limit */
 
   /* These are set by then, but for the difference. */
   bool is_judged;
@@ -25,6 +26,8 @@ typedef struct Trial {
 } Trial;
 
 void trial_note_step(Trial *trial, const Stepper *stepper);
+/* Whether the run has taken far more work than was planned. It is then given up. */
+bool trial_is_overdue(const Trial *trial);
 /* Collective, for a run that has finished. A steady state has no error in time. */
 PetscErrorCode trial_conclude(Trial *trial, const Problem *problem, const History *history,
                               int64_t newton_steps, double *estimate);
