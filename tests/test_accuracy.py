@@ -135,10 +135,14 @@ def test_a_given_setting_that_is_too_coarse_is_named(batch, given):
     )
 
 
-def test_an_accuracy_out_of_reach_says_what_was_reached(solver):
-    run = solver.run(f"{ROUGH['support']} -accuracy 1e-9 -snapshots 0 -max_wall_time 20")
+@pytest.mark.parametrize(
+    ("model", "accuracy"), [(SINE, 1e-15), pytest.param(ROUGH["support"], 1e-9, marks=pytest.mark.long)],
+    ids=["rounding", "support"],
+)
+def test_an_accuracy_out_of_reach_says_what_was_reached(solver, model, accuracy):
+    run = solver.run(f"{model} -accuracy {accuracy} -snapshots 0")
     estimate = run.summary["error_estimate"]
-    assert 1e-9 < run.summary["error_l1"] / run.summary["mass"] <= 3 * estimate < 0.1
+    assert accuracy < run.summary["error_l1"] / run.summary["mass"] <= 3 * estimate < 0.1
     assert f"was not reached: the error is estimated at {estimate:.2g}." in run.warnings
 
 

@@ -235,6 +235,13 @@ def test_cell_averages_stay_in_their_cells(batch, tmp_path):
     assert run.summary["mesh_moves"] > 0
 
 
+def test_a_kernel_that_does_not_separate_keeps_its_mesh(batch):
+    run = batch.run(f"{WELL_2D} -interaction max(0.5-r,0) -t_end 0.1 -snapshots 0")
+    assert run.summary["mesh_moves"] == 0
+    assert any("leaves the mesh as it is" in warning for warning in run.summary["warnings"])
+    assert_structure(run, energy_slack=None)
+
+
 def test_too_few_cells_draw_a_warning(batch):
     run = batch.run(
         f"{KELLER_SEGEL[2]} -radial 2 -domain 0,6 -cells 8 -adapt -t_end 0.17 -snapshots 0"

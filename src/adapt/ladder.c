@@ -26,9 +26,6 @@ static const double LEAST_RATIO = 1.2, USUAL_RATIO = 1.5, MOST_RATIO[MAX_AXES] =
 /* The tolerance falls from rung to rung, so that the differences show the error in time too. */
 static const double LEAST_TIGHTENING = 2, LEAST_TOLERANCE = 1e-13;
 
-/* A goal that is out of reach gets only this share of the work. */
-static const double HOPELESS_SHARE = 0.1;
-
 /* Rungs beyond the goal are spent on snapshots and peaks that are too coarse, while they are cheap.
  */
 enum { MOST_EXTRA_RUNGS = 3 };
@@ -164,7 +161,7 @@ static double allowed_work(const Ladder *ladder, double goal) {
   const double needed = work_at(ladder, pow(ladder->estimate / goal, 1 / ladder->order));
   const bool is_hopeless =
       ladder->outcome.is_blind || ladder->estimate <= goal || needed > ladder->most_work;
-  return ladder->most_work * (is_hopeless ? HOPELESS_SHARE : 1);
+  return is_hopeless ? fmin(ladder->hopeless_work, ladder->most_work) : ladder->most_work;
 }
 
 static void step_to(Ladder *ladder, const Rung *rung, double ratio) {

@@ -32,7 +32,8 @@ typedef struct {
   int dimension;
   int multiple[MAX_AXES]; /* of which the cells must be */
   bool raises_degree;     /* and keeps the cells */
-  double goal, most_work;
+  double goal;
+  double most_work, hopeless_work; /* of one run; the second if the goal is out of reach */
 
   Rung rung;
   int count, extra_count;      /* of the runs that were compared, and of those beyond the goal */

@@ -95,6 +95,10 @@ Workload graded_workload(const GradedSum *sum) {
   return sum->separated ? separated_workload(sum->separated) : direct_workload(sum->mesh);
 }
 
+bool graded_is_slow(const GradedSum *sum) {
+  return !sum->tree && !sum->separated && !is_tiny(sum->mesh);
+}
+
 void graded_describe(const GradedSum *sum, Text *text) {
   if (sum->tree) {
     text_append(text, "hierarchical sum");

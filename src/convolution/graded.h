@@ -13,5 +13,7 @@ PetscErrorCode graded_destroy(GradedSum *sum);
 PetscErrorCode graded_add(const GradedSum *sum, const double *density, double *potential);
 
 Workload graded_workload(const GradedSum *sum);
+/* Whether it is a dense matrix because W does not separate. Such a set-up takes minutes. */
+bool graded_is_slow(const GradedSum *sum);
 /* Appends the name of the method. */
 void graded_describe(const GradedSum *sum, Text *text);

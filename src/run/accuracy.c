@@ -60,9 +60,11 @@ static void explain_limit(const Search *search, Text *text) {
                 "It falls only like the power %.1f of the cells, as for a solution that is not "
                 "smooth or is down to rounding. ",
                 ladder->order);
-  text_append(text, "Finer runs would take too long or too much memory: ask for less, %s%s.",
+  text_append(text,
+              "The runs that it needs would take too long or too much memory: ask for less, %sor "
+              "%s -max_wall_time.",
               search->runner.request->settings.adapt.moves_mesh ? "" : "try -adapt, ",
-              has_wall_time ? "or raise -max_wall_time" : "or allow more time with -max_wall_time");
+              has_wall_time ? "raise" : "allow more time with");
 }
 
 /* The run that has just finished is the result. */

@@ -51,6 +51,22 @@ static PetscErrorCode discard(Problem *problem) {
   return PETSC_SUCCESS;
 }
 
+/* Builds the problem anew, and refuses faces that it cannot go on with. */
+static PetscErrorCode create_moved(MPI_Comm comm, const Faces *faces, bool has_data,
+                                   Problem *problem) {
+  const Convolution *const convolution = &problem->convolution;
+  PetscCall(discard(problem));
+  PetscCall(problem_create_on(comm, problem->settings, faces, has_data, problem));
+  REQUIRE_INPUT(problem->confinement.closed_count == 0,
+                "V is infinite or undefined at a node of the new mesh.");
+  for (int n = 0; !convolution->uses_fft && n < convolution->kernels.count; n++)
+    REQUIRE_INPUT(!graded_is_slow(convolution->graded[n]),
+                  "%s does not separate, so each move would take minutes. A smooth formula of the "
+                  "same shape usually does.",
+                  convolution->kernels.distinct[n].option.text);
+  return PETSC_SUCCESS;
+}
+
 /* Leaves in `faces` the last on which the problem could be built. */
 static PetscErrorCode find_initial_faces(const Adaptation *adaptation, Problem *problem,
                                          Faces *faces) {
@@ -59,11 +75,9 @@ static PetscErrorCode find_initial_faces(const Adaptation *adaptation, Problem *
     Faces wanted;
     PetscCall(adaptation_propose(adaptation, &problem->stepper, NULL, &wanted));
     if (!wanted.along[0]) break;
-    PetscCall(discard(problem));
-    const PetscErrorCode code = problem_create_on(comm, problem->settings, &wanted, true, problem);
-    const bool is_usable = !code && problem->confinement.closed_count == 0;
-    faces_destroy(is_usable ? faces : &wanted);
-    if (!is_usable) return code == BAD_INPUT ? PETSC_SUCCESS : code;
+    const PetscErrorCode code = create_moved(comm, &wanted, true, problem);
+    faces_destroy(code ? &wanted : faces);
+    if (code) return code == BAD_INPUT ? PETSC_SUCCESS : code;
     *faces = wanted;
   }
   return PETSC_SUCCESS;
@@ -151,28 +165,22 @@ static PetscErrorCode unload(const Cargo *cargo, Problem *problem) {
   return transfer_destroy(&transfer);
 }
 
-static PetscErrorCode rebuild(MPI_Comm comm, const Faces *faces, Problem *problem) {
-  PetscCall(discard(problem));
-  PetscCall(problem_create_on(comm, problem->settings, faces, false, problem));
-  REQUIRE_INPUT(problem->confinement.closed_count == 0,
-                "V is infinite or undefined at a node of the new mesh.");
-  return convolution_set_up(&problem->convolution);
-}
-
 static PetscErrorCode rebuild_or_stay(const Cargo *cargo, const Faces *faces, Problem *problem,
                                       Message *refusal) {
   const Mesh *const old = &cargo->solution.mesh;
   PetscCall(capture_failures(refusal));
-  PetscErrorCode code = rebuild(old->comm, faces, problem);
+  PetscErrorCode code = create_moved(old->comm, faces, false, problem);
+  if (!code) code = convolution_set_up(&problem->convolution);
   PetscCall(PetscPopErrorHandler());
   if (code != BAD_INPUT) {
     PetscCheck(!code, PETSC_COMM_SELF, code, "%s", refusal->text);
     return PETSC_SUCCESS;
   }
+  PetscCall(discard(problem));
   Faces present = faces_of(old);
-  code = rebuild(old->comm, &present, problem);
+  code = problem_create_on(old->comm, problem->settings, &present, false, problem);
   faces_destroy(&present);
-  return code;
+  return code ? code : convolution_set_up(&problem->convolution);
 }
 
 /* A move is part of a step, so its set-up shows no progress and is not given up on a signal. */

@@ -120,8 +120,7 @@ static PetscErrorCode move_if_better(Pursuit *pursuit, const double *earlier) {
                       : stepper->progress.time + SETTLING_STEPS * stepper->progress.last_dt;
   pursuit->history->mesh_moves += !refusal.text[0];
   if (refusal.text[0])
-    issue_warning(problem->mesh.comm,
-                  "-adapt leaves the mesh as it is from t = %.6g on, because: %s",
+    issue_warning(problem->mesh.comm, "-adapt leaves the mesh as it is from t = %.6g on: %s",
                   stepper->progress.time, refusal.text);
   return PetscInfo(stepper->ts, "t %.6g: the mesh moves, and its narrowest cell is %.3g\n",
                    stepper->progress.time, mesh_smallest_width(&problem->mesh));

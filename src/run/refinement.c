@@ -8,8 +8,9 @@
 
 static const double FIRST_TOLERANCE = 3e-3;
 
-/* The most work for one run, unless -max_wall_time is given. It takes a few minutes. */
-static const double MOST_WORK = 1e10;
+/* The most work for one run, unless -max_wall_time is given. It takes a few minutes. A goal
+ * that is out of reach even so gets the second amount. */
+static const double MOST_WORK = 1e10, HOPELESS_WORK = 1e9;
 /* The share of the remaining -max_wall_time that the next run is planned to take at most. */
 static const double WALL_SHARE = 0.4;
 
@@ -115,6 +116,7 @@ Refinement refinement_create(Runner *runner, bool is_reference, double goal, int
                      .raises_degree = keeps_cells,
                      .goal = goal,
                      .most_work = MOST_WORK,
+                     .hopeless_work = HOPELESS_WORK,
                      .estimate = NAN};
   ladder->rung.degree = keeps_cells ? FIRST_DEGREE
                         : degree    ? degree
