@@ -136,7 +136,8 @@ def test_a_given_setting_that_is_too_coarse_is_named(batch, given):
 
 
 @pytest.mark.parametrize(
-    ("model", "accuracy"), [(SINE, 1e-15), pytest.param(ROUGH["support"], 1e-9, marks=pytest.mark.long)],
+    ("model", "accuracy"),
+    [(SINE, 1e-15), pytest.param(ROUGH["support"], 1e-9, marks=pytest.mark.long)],
     ids=["rounding", "support"],
 )
 def test_an_accuracy_out_of_reach_says_what_was_reached(solver, model, accuracy):

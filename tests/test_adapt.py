@@ -217,8 +217,8 @@ def test_a_box_with_a_periodic_axis(solver):
     """The solution does not depend on z, so that axis keeps equal cells."""
     gaussian = "exp(-((x-0.4)^2+y^2)/(4*t))/t"
     run = solver.run(
-        f"-domain -3,3,-3,3,0,1 -boundary noflux,noflux,periodic -cells 14,14,2 -degree 4 "
-        f"{DIFFUSION} {known(gaussian)} -t_start 0.003 -t_end 0.02 -adapt -snapshots 0",
+        f"-domain -3,3,-3,3,0,1 -boundary noflux,noflux,periodic -cells 14,14,2 -degree 3 "
+        f"{DIFFUSION} {known(gaussian)} -t_start 0.01 -t_end 0.15 -adapt -snapshots 0",
         ranks=2,
     )
     assert run.summary["mesh_moves"] > 0 and relative_error(run) <= 2e-3
@@ -240,6 +240,18 @@ def test_a_kernel_that_does_not_separate_keeps_its_mesh(batch):
     assert run.summary["mesh_moves"] == 0
     assert any("leaves the mesh as it is" in warning for warning in run.summary["warnings"])
     assert_structure(run, energy_slack=None)
+
+
+def test_two_peaks_that_drift_are_caught_at_their_tops(batch):
+    """Both approach the origin and narrow. The variance of each falls from 1 / 200 to 1 / 5000."""
+    spread = "(0.0002+0.0048*exp(-2*t))"
+    pair = f"exp(-(abs(x)-3*exp(-t))^2/(2*{spread}))/sqrt({spread})"
+    run = batch.run(
+        f"-domain -4,4 -cells 50 -degree 3 -internal_potential 0.0002*log(rho) -confinement x^2/2 "
+        f"{known(pair)} -t_end 2 -adapt -stop_at_max 30 -snapshots 0"
+    )
+    assert run.summary["max"] == pytest.approx(30, rel=0.01)
+    assert run.summary["time"] == pytest.approx(-np.log((1 / 900 - 0.0002) / 0.0048) / 2, abs=0.01)
 
 
 def test_too_few_cells_draw_a_warning(batch):

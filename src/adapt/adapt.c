@@ -12,9 +12,11 @@ static const double MOST_E_FOLDINGS = 40;
 /* The mesh also moves for a peak that the nodes miss by this share, once the density is to change
  * by less than that share of its mass. A peak that travels would leave its face at once. */
 static const double MOST_MISSED_PEAK = 1e-3, CHANGE_AT_REST = 0.01;
+/* From this share of -stop_at_max on it does so for any peak, because the nodes decide the stop. */
+static const double NEAR_LAST_PEAK = 0.7;
 
-Adaptation adaptation_create(const Model *model, const MeshSettings *mesh) {
-  Adaptation adaptation = {0};
+Adaptation adaptation_create(const Model *model, const MeshSettings *mesh, double last_peak) {
+  Adaptation adaptation = {.last_peak = last_peak};
   for (int a = 0; a < mesh->dimension; a++) adaptation.planes[a] = pins_of_model(model, mesh, a);
   return adaptation;
 }
@@ -67,7 +69,9 @@ static PetscErrorCode propose_along(const Adaptation *adaptation, const Stepper 
         n >= model->count || (layers.least < 0 && stepper->op->limiter.kind == LIMITER_NONE);
     demand_add(&layers, &outlook, demands);
     if (!outlook.is_signed && pins_add_peaks(&layers, &peaks) > MOST_MISSED_PEAK)
-      misses_peak |= is_at_rest(&layers, &outlook);
+      misses_peak |=
+          is_at_rest(&layers, &outlook) ||
+          (adaptation->last_peak > 0 && layers.most > NEAR_LAST_PEAK * adaptation->last_peak);
     layers_destroy(&layers);
   }
   *is_better =

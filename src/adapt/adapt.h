@@ -5,9 +5,10 @@
 
 typedef struct {
   Pins planes[MAX_AXES];
+  double last_peak; /* at which the run is to stop, or 0 */
 } Adaptation;
 
-Adaptation adaptation_create(const Model *model, const MeshSettings *mesh);
+Adaptation adaptation_create(const Model *model, const MeshSettings *mesh, double last_peak);
 void adaptation_destroy(Adaptation *adaptation);
 
 /* Collective. Sets `wanted` to better faces for the stepper's state, or to none if the mesh should

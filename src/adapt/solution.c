@@ -27,37 +27,55 @@ static Interval bounds_of(const Operator *op, int field) {
   return (Interval){0, model->upper_bound};
 }
 
-/* Shrinks the species of each node that is too full, and returns the share of room in each. */
-static void clip_sum(const Operator *op, double *state, double *room) {
+/* The species are carried one by one, so their sum may pass its bound by the error of that. */
+static void clip_sum(const Operator *op, double *state) {
   const size_t size = op->mesh->layout.size;
   for (size_t n = 0; n < size; n++) {
     double sum = 0;
     for (int a = 0; a < op->model->count; a++) sum += state[a * size + n] / op->model->upper_bound;
     for (int a = 0; sum > 1 && a < op->model->count; a++) state[a * size + n] /= sum;
-    room[n] = fmax(0, 1 - sum);
   }
 }
 
-/* The species are carried one by one, so their sum may pass its bound by the error of that. What is
- * cut off is given back in proportion to rho (1 - sum / B), as it is after a step. */
-static PetscErrorCode bound_sum(const Operator *op, double *state) {
-  enum { BEFORE, AFTER, YIELDING };
+/* The share of each node that is free for a species. */
+static void find_room(const Operator *op, const double *state, int species, double *room) {
   const size_t size = op->mesh->layout.size;
-  double *const room = mesh_create_fields(op->mesh, 1), masses[3][MAX_SPECIES] = {{0}};
-  for (int a = 0; a < op->model->count; a++)
-    masses[BEFORE][a] = operator_integrate(op, state + a * size, NULL);
-  clip_sum(op, state, room);
-  for (int a = 0; a < op->model->count; a++) {
-    masses[AFTER][a] = operator_integrate(op, state + a * size, NULL);
-    masses[YIELDING][a] = operator_integrate(op, state + a * size, room);
+  for (size_t n = 0; n < size; n++) {
+    room[n] = 1;
+    for (int a = 0; a < op->model->count; a++)
+      if (a == species || op->model->bounds_sum)
+        room[n] -= state[a * size + n] / op->model->upper_bound;
+    room[n] = fmax(0, room[n]);
   }
-  PetscCallMPI(
-      MPI_Allreduce(MPI_IN_PLACE, masses, 3 * MAX_SPECIES, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
-  for (int a = 0; a < op->model->count; a++) {
-    const double share = (masses[BEFORE][a] - masses[AFTER][a]) / masses[YIELDING][a];
-    for (size_t n = 0; fabs(share) <= 1 && n < size; n++)
-      state[a * size + n] *= 1 + share * room[n];
+}
+
+/* This rank's part of the integral of a field, times `factor` unless that is NULL. */
+static double integrate(const Mesh *mesh, const double *field, const double *factor) {
+  long double sum = 0;
+  for (int n = 0; n < mesh_owned_cells(mesh); n++) {
+    const Cell cell = mesh_cell(mesh, n);
+    for (int p = 0; p < mesh->layout.cell_nodes; p++) {
+      const size_t at = cell.index + (size_t)p * mesh->layout.lanes;
+      sum += cell.volume * cell_share(mesh, &cell, p) * field[at] * (factor ? factor[at] : 1);
+    }
   }
+  return (double)sum;
+}
+
+/* A polynomial may leave its bounds between the points at which it is tested. What the new cells
+ * could not take is given back in proportion to rho (1 - rho / B), as it is after a step. */
+static PetscErrorCode restore_mass(const Solution *solution, const Operator *op, int a,
+                                   double *state) {
+  const Mesh *const mesh = op->mesh;
+  double *const rho = state + a * mesh->layout.size, *const room = mesh_create_fields(mesh, 1);
+  find_room(op, state, a, room);
+  double sums[3] = {
+      integrate(&solution->mesh, solution->state + a * solution->mesh.layout.size, NULL),
+      integrate(mesh, rho, NULL), integrate(mesh, rho, room)};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 3, MPI_DOUBLE, MPI_SUM, mesh->comm));
+  const double share = (sums[0] - sums[1]) / sums[2];
+  for (size_t n = 0; fabs(share) <= 1 && n < mesh->layout.size; n++)
+    rho[n] += share * rho[n] * room[n];
   free(room);
   return PETSC_SUCCESS;
 }
@@ -71,7 +89,10 @@ PetscErrorCode solution_carry(const Solution *solution, const Transfer *transfer
     if (n < op->model->count && op->limiter.kind == LIMITER_EVERYWHERE)
       limiter_apply(&op->limiter, field);
   }
-  return op->model->bounds_sum ? bound_sum(op, state) : PETSC_SUCCESS;
+  if (op->model->bounds_sum) clip_sum(op, state);
+  for (int a = 0; a < op->model->count; a++)
+    if (isfinite(bounds_of(op, a).lower)) PetscCall(restore_mass(solution, op, a, state));
+  return PETSC_SUCCESS;
 }
 
 /* The L1 norms of the difference, of `a` and of `b`. */

@@ -90,7 +90,7 @@ static PetscErrorCode try_meshes(MPI_Comm comm, Settings *settings, Problem *pro
   PetscCall(require_movable(problem));
   PetscCall(holds_cell_averages(problem, &has_averages));
   if (has_averages) return PETSC_SUCCESS;
-  Adaptation adaptation = adaptation_create(&settings->model, &settings->mesh);
+  Adaptation adaptation = adaptation_create(&settings->model, &settings->mesh, 0);
   const PetscErrorCode code = find_initial_faces(&adaptation, problem, faces);
   adaptation_destroy(&adaptation);
   return code;

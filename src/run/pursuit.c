@@ -16,6 +16,9 @@ static const double LARGE_CHANGE = 0.1;
  * for the time of this many of the steps before the move. */
 static const double SETTLING_STEPS = 2;
 
+/* From this share of -stop_at_max on the mesh stays, because a move may lift the peak past it. */
+static const double LANDING_SHARE = 0.99;
+
 /* For a plot of the peak against the time that is left. */
 static const double ROWS_PER_DECADE = 10;
 
@@ -48,7 +51,8 @@ PetscErrorCode pursuit_create(Problem *problem, History *history, Pursuit *pursu
   if (history->growth.peak == 0)
     peak_growth_note(&history->growth, problem->stepper.progress.time, pursuit->peak);
   if (settings->adapt.moves_mesh)
-    pursuit->adaptation = adaptation_create(&settings->model, &settings->mesh);
+    pursuit->adaptation =
+        adaptation_create(&settings->model, &settings->mesh, settings->adapt.stop_at_max);
   if (settings->adapt.moves_mesh || settings->adapt.stop_at_max > 0)
     pursuit->earlier = operator_create_state(&problem->op);
   return PETSC_SUCCESS;
@@ -131,7 +135,9 @@ PetscErrorCode pursuit_move_mesh(Pursuit *pursuit) {
   const bool has_settled = progress->time >= pursuit->history->settled_time;
   const bool is_due = (has_settled && progress->steps % STEPS_PER_LOOK == 0) ||
                       fabs(pursuit->peak - pursuit->earlier_peak) > LARGE_CHANGE * pursuit->peak;
-  return is_due ? move_if_better(pursuit, pursuit->earlier) : PETSC_SUCCESS;
+  const double wanted = pursuit->problem->settings->adapt.stop_at_max;
+  const bool is_landing = wanted > 0 && pursuit->peak > LANDING_SHARE * wanted;
+  return is_due && !is_landing ? move_if_better(pursuit, pursuit->earlier) : PETSC_SUCCESS;
 }
 
 PetscErrorCode pursuit_fit_mesh(Pursuit *pursuit, bool *has_moved) {

@@ -98,6 +98,17 @@ static PetscErrorCode monitor_collapse(Run *run) {
   return PETSC_SUCCESS;
 }
 
+/* A move can reveal a peak that lay between the nodes, and so end the run. That state is then
+ * measured anew. */
+static PetscErrorCode move_mesh(Run *run) {
+  PetscCall(pursuit_move_mesh(&run->pursuit));
+  if (!pursuit_has_reached_max(&run->pursuit)) return PETSC_SUCCESS;
+  run->ending = ENDING_FINISHED;
+  run->recorder.history.row_step = -1;
+  run->observer->record.count = 0;
+  return observe(run, true);
+}
+
 /* Signals and clocks differ between ranks, so they take effect through the step's reduction. */
 static PetscErrorCode take_step(Run *run) {
   const RunSettings *const settings = &run->settings->run;
@@ -121,7 +132,7 @@ static PetscErrorCode take_step(Run *run) {
   const bool wants_checkpoint = stepper->latest.largest.checkpoint != 0;
   if (!run->ending && stepper->progress.time < run->settings->time.end) {
     run->ending = (Ending)stepper->latest.largest.stop;
-    PetscCall(pursuit_move_mesh(&run->pursuit));
+    PetscCall(move_mesh(run));
   }
   if (run->ending || !wants_checkpoint) return PETSC_SUCCESS;
   PetscCall(recorder_checkpoint(&run->recorder));

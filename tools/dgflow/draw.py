@@ -27,11 +27,12 @@ def draw_heat_map(
     axes: Axes, snapshot: Snapshot, field: str, top: float | None = None
 ) -> AxesImage:
     """The colours run from 0 to `top`, or to the largest nodal value. They are logarithmic if the
-    peak is narrower than a pixel, and span the range of a field of either sign."""
+    peak is only a few pixels wide, and span the range of a field of either sign."""
     x, y = snapshot.axes
     pixels, peak = snapshot.resample(500, field)[1], snapshot[field].max()
     is_signed = field in snapshot.field_names
-    is_spike = not top and not is_signed and 0 < pixels.max() < peak / 2
+    is_narrow = pixels.max() > 0 and np.count_nonzero(pixels > peak / 10) < 50
+    is_spike = not top and not is_signed and is_narrow
     lowest = 0.0
     if is_signed:  # A constant field gets a range that hides its rounding.
         lowest = snapshot[field].min()
