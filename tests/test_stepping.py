@@ -28,7 +28,7 @@ SHORTENED = {
     "pks": "-cells 20 -t_end 1",
     "pks_3d": "-cells 4 -initial exp(-r^2/32) -interaction -exp(-r^2/32)/9 -t_end 0.2",
     "pks_3d_large": "-cells 3 -initial exp(-r^2/32) -interaction -exp(-r^2/32)/9 -t_end 0.2",
-    "pks_blowup": "-cells 10 -degree 3 -t_end 0.02",
+    "pks_blowup": "-cells 14 -t_end 0.005",
     "pks_radial": "-t_end 0.05",
     "pks_large": "-cells 30 -t_end 0.3",
     "pks_supercritical": "-cells 15 -t_end 0.3",
