@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
 from harness import distance
 
@@ -222,6 +223,17 @@ def test_a_flow_along_an_absorbing_wall_keeps_the_order(batch):
     )
     run = batch.run(f"{LOG} {options} -cells 3,8 -degree 3 -t_end 0.02")
     assert run.summary["error_l1"] <= 1e-5
+
+
+def test_a_finite_reservoir_has_the_outflux_of_its_decay(batch):
+    """With rho = 1 - (mass inside) on the wall, cos(k x) decays if tan(k) = -k."""
+    k = brentq(lambda k: np.tan(k) + k, 1.6, 3)
+    walls = "-integral_inside rho -wall_value_right 1-inside"
+    run = batch.run(
+        f"{LOG} -domain 0,1 -cells 6 -degree 3 {walls} "
+        f"-initial 0.5+0.3*cos({k}*x) -t_end 0.1 -tolerance 1e-8"
+    )
+    assert distance(run.summary["outflux_right"], 0.3 * k * np.sin(k) * np.exp(-0.1 * k**2)) <= 1e-5
 
 
 def test_an_old_name_keeps_its_meaning(batch):

@@ -1,8 +1,8 @@
 #include "dg/diagnostics.h"
 
 #include "base/memory.h"
-#include "dg/extension.h"
 #include "dg/integrals.h"
+#include "dg/wall_storage.h"
 #include "model/energy.h"
 
 Diagnostics diagnostics_create(Operator *op, const double *confinement) {
@@ -92,9 +92,11 @@ static void add_errors(const Operator *op, int a, const double *rho, double *exa
   }
 }
 
-/* This evaluation advances nothing, so it is not counted among the right-hand sides. */
-static PetscErrorCode find_dissipation(Operator *op, double time, double *state,
-                                       const double *potential, double *scratch, double *result) {
+/* Sets the dissipation on this rank, and the rates through the walls over all ranks. The evaluation
+ * advances nothing, so it is not counted among the right-hand sides. */
+static PetscErrorCode measure_flow(Operator *op, double time, double *state,
+                                   const double *potential, double *scratch, double *dissipation,
+                                   double outflux[][MAX_SIDES]) {
   StageReport report = {0};
   const Stage stage = {.in = state,
                        .base = state,
@@ -104,8 +106,10 @@ static PetscErrorCode find_dissipation(Operator *op, double time, double *state,
                        .measure = true};
   PetscCall(operator_stage(op, time, stage, &report));
   op->evaluations--;
-  *result = report.dissipation;
-  return PETSC_SUCCESS;
+  *dissipation = report.dissipation;
+  if (!op->extension) return PETSC_SUCCESS;
+  PetscCall(extension_outflux(op->extension, time, outflux));
+  return wall_storage_subtract(op->extension, time, &stage, outflux);
 }
 
 /* With R the right-hand side of the field's equation and R0 that of a state of zeros, the terms of
@@ -173,8 +177,7 @@ PetscErrorCode diagnostics_measure(const Diagnostics *diagnostics, double time, 
   const Mesh *const mesh = op->mesh;
   Totals totals = {0};
   double outflux[MAX_SPECIES][MAX_SIDES] = {{0}};
-  PetscCall(find_dissipation(op, time, state, potential, scratch, &totals.sum.dissipation));
-  if (op->extension) PetscCall(extension_outflux(op->extension, time, outflux));
+  PetscCall(measure_flow(op, time, state, potential, scratch, &totals.sum.dissipation, outflux));
   if (op->model->field_count && !op->model->no_energy)
     add_field_energy(op, time, state, scratch, &totals.sum.energy);
   for (int n = 0; n < mesh->layout.owned_rows; n++)
