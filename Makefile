@@ -131,22 +131,26 @@ bench: libraries $(BUILD)/venv/has-bench
 	@$(MAKE) --no-print-directory $(JOBS) programs $(BUILD)/kernel_times
 	$(PYTHON) tools/bench/bench.py --build $(BUILD) $(BENCH)
 
-# The sanitized program and the fuzzers share one build.
+# The sanitized program and the fuzzers share one build. Only its kernels are optimised, which
+# saves more time in compiling than it costs in the tests.
 SANITIZED = OMPI_CC=clang MPICH_CC=clang $(MAKE) --no-print-directory $(JOBS) BUILD=$(BUILD)/fuzz \
-  CPPFLAGS="-DGENERIC_ONLY -DSMALL_CODE" ISAS=generic \
-  CFLAGS="-O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
+  CPPFLAGS="-DGENERIC_ONLY -DSMALL_CODE" ISAS=generic FLAGS_generic=-O1 \
+  CFLAGS="-O0 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
 sanitize: libraries $(BUILD)/venv/has-test
 	@$(SANITIZED) $(BUILD)/fuzz/dgflow $(CHECKS:$(BUILD)/%=$(BUILD)/fuzz/%)
-	DGFLOW_BUILD=$(BUILD)/fuzz $(PYTHON) -m pytest \
+	DGFLOW_BUILD=$(BUILD)/fuzz $(PYTHON) -m pytest -n auto --maxprocesses 4 \
 	  $(patsubst %,tests/test_%.py,stage convolution bad_input initial_file tables)
 
 FUZZERS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 fuzz: libraries
 	@$(SANITIZED) $(FUZZERS:%=$(BUILD)/fuzz/%)
-	@for fuzzer in $(FUZZERS:%=$(BUILD)/fuzz/%); do mkdir -p $$fuzzer.corpus; \
-	  $$fuzzer -max_total_time=$(FUZZ_SECONDS) -timeout=10 -dict=tests/fuzz/words.dict \
-	    -artifact_prefix=$$fuzzer. $$fuzzer.corpus input 2> $$fuzzer.log \
-	    || { tail -n 60 $$fuzzer.log; exit 1; }; echo "$$fuzzer: $$(tail -n 1 $$fuzzer.log)"; done
+	@$(MAKE) --no-print-directory $(JOBS) $(FUZZERS:%=$(BUILD)/fuzz/%.log)
+
+$(BUILD)/fuzz/%.log: always
+	@mkdir -p $(@D)/$*.corpus
+	@$(@D)/$* -max_total_time=$(FUZZ_SECONDS) -timeout=10 -dict=tests/fuzz/words.dict \
+	  -artifact_prefix=$(@D)/$*. $(@D)/$*.corpus input 2> $@ || { tail -n 60 $@; exit 1; }
+	@echo "$*: $$(tail -n 1 $@)"
 
 lint: $(BUILD)/venv/has-lint
 	clang-format --dry-run --Werror $(C_FILES)
