@@ -174,6 +174,9 @@ def rough_model(seed, is_for_jacobian=False):
         pick(["", "-c_decay 1", "-c_wall_value_right m", "-c_wall_outflux_right c"]),
         pick(["", "-c_diffusion 1+3*(x>0.7)"]),
     ]
+    if not radial and seed % 3 == 2:
+        extras = [word for word in extras if "_left" not in word and "_right" not in word]
+        extras.append(f"-boundary {'periodic' if d == 1 else 'periodic,noflux'}")
     cells = pick([2, 4]) if is_for_jacobian else pick([12, 20]) // d
     return (
         f"-domain {','.join(['0,2'] * d)} {f'-radial {radial}' if radial else ''} -cells {cells} "

@@ -46,7 +46,7 @@ def test_rough_data_keep_their_bounds_their_balance_and_the_tolerance(batch, see
         assert np.max(run.final["a"] + run.final["b"]) <= 3 * (1 + 1e-14), options
 
 
-@pytest.mark.parametrize("seed", seeds(8, 200))
+@pytest.mark.parametrize("seed", seeds(24, 200))
 def test_the_resolvent_inverts_the_linearised_scheme(seed):
     options = rough_model(seed, is_for_jacobian=True)
     words = " ".join(f"'{word}'" for word in options.split())

@@ -143,6 +143,19 @@ def test_python_takes_data_of_either_sign(data):
     assert distance(run.summary["integrals"]["left"], -0.125) <= 1e-9
 
 
+@pytest.mark.parametrize("potential", ["-2*c", "-c*(2+sin(x))+m*x"])
+def test_the_seam_of_a_periodic_axis_is_a_face_like_any_other(batch, potential):
+    model = (
+        f"{LOG} -fields c -c_source rho -c_decay 1 "
+        f"-integral_m rho*cos(x)/9 -confinement={potential}"
+    )
+    options = (
+        f"{model} -boundary periodic -cells 6 -initial 1+cos(x-1)/2 -t_end 1 -stepping implicit"
+    )
+    first, turned = (batch.run(f"{options} -domain {ends}") for ends in ("0,2*pi", "-pi,pi"))
+    assert distance(first.summary["max"], turned.summary["max"]) <= 1e-9
+
+
 def test_a_field_starts_from_a_snapshot(solver):
     options = f"{KELLER_SEGEL} -domain 0,3 -cells 6 -c_time_scale 1 -initial 1"
     first = solver.run(f"{options} -c_initial -x -t_end 0")

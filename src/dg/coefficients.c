@@ -102,7 +102,7 @@ PetscErrorCode coefficients_create(Operator *op, Coefficients *coefficients) {
   }
   if (model_has_varying_confinement(model))
     coefficients->confinement =
-        sampler_with_limits(op->mesh, model->pool, model->count, confinements);
+        varying_potential_create(op->mesh, model->pool, model->count, confinements);
   if (model_has_velocity(model))
     coefficients->velocity =
         forcing_create(op->mesh, model->pool, model->count * model->dimension, velocities);
@@ -117,7 +117,7 @@ PetscErrorCode coefficients_destroy(Coefficients *coefficients) {
                             coefficients->part_values,  coefficients->ratio_values,
                             coefficients->force,        coefficients->drift};
   for (int n = 0; n < LENGTH(arrays); n++) free(arrays[n]);
-  sampler_destroy(&coefficients->confinement);
+  varying_potential_destroy(&coefficients->confinement);
   sampler_destroy(&coefficients->varying_factor);
   forcing_destroy(&coefficients->velocity);
   for (int a = 0; a < MAX_SPECIES; a++) {
@@ -134,13 +134,12 @@ static void complete_potential(const Coefficients *coefficients, double time, St
   const size_t count = species * mesh->layout.size;
   const PotentialView view = stage->potential;
   double *const whole = coefficients->potential;
-  if (!coefficients->confinement.program && !coefficients->held_potential && !view.past[0]) return;
-  if (coefficients->confinement.program) {
-    sampler_fields(&coefficients->confinement, time, stage->in, whole);
-    for (int a = 0; a < species; a++) join_seams(mesh, whole + a * mesh->layout.size);
-  } else {
+  const bool varies = coefficients->confinement.values.program;
+  if (!varies && !coefficients->held_potential && !view.past[0]) return;
+  if (varies)
+    varying_potential_sample(&coefficients->confinement, time, stage->in, whole);
+  else
     memset(whole, 0, count * sizeof *whole);
-  }
   for (size_t n = 0; view.now && n < count; n++) whole[n] += view.now[n];
   for (size_t n = 0; coefficients->held_potential && n < count; n++)
     whole[n] += coefficients->held_potential[n];

@@ -4,6 +4,7 @@
  * u_i + the sum over the other axes j of (M_ij / M_ii) u_j. */
 #pragma once
 #include "dg/gradient.h"
+#include "dg/varying_potential.h"
 
 enum { RATIOS = MAX_AXES * (MAX_AXES - 1) };
 
@@ -25,7 +26,7 @@ SplitFactor split_factor(const Model *model, int species, int axis);
 /* Arrays that the model does not need are NULL. */
 typedef struct {
   Operator *op;
-  Sampler confinement;
+  VaryingPotential confinement;
   double *potential;      /* the whole of V + W*rho */
   double *held_potential; /* the part of W*rho that comes from held nodes; see potential.h */
 

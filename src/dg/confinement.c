@@ -91,28 +91,34 @@ bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, con
   return confinement->closed[layout_cell(&mesh->layout, cell->local[0], cell->row)];
 }
 
-static void join_seam(const Mesh *mesh, int axis, int side, double *field) {
+/* Without `rise`, the shift is the one that closes the jump. */
+static void shift_side(const Mesh *mesh, int axis, int side, const double *rise, double *field) {
   const Layout *const layout = &mesh->layout;
   const int n = layout->nodes[axis], own = side ? layout->cells[axis] - 1 : 0;
   const size_t step = (size_t)layout_node_stride(layout, axis) * layout->lanes;
   const ptrdiff_t outward = (side ? 1 : -1) * (ptrdiff_t)layout_cell_stride(layout, axis);
+  if (!axis_is_beyond(&mesh->axis[axis], side ? layout->cells[axis] : -1)) return;
   for (int m = 0; m < mesh_layer_cells(mesh, axis); m++) {
     const Cell cell = mesh_layer_cell(mesh, axis, own, m);
-    const double *const inside = field + cell.index;
-    double *const outside =
-        field + layout_cell_start(layout, layout_cell(layout, cell.local[0], cell.row) + outward);
+    const size_t ghost =
+        layout_cell_start(layout, layout_cell(layout, cell.local[0], cell.row) + outward);
     for (int line = 0; line < layout->cell_nodes / n; line++) {
       const size_t first = (size_t)layout_line_start(layout, axis, line) * layout->lanes;
       const size_t last = first + (n - 1) * step;
-      const double shift = side ? inside[last] - outside[first] : inside[first] - outside[last];
-      for (size_t at = first; at <= last; at += step) outside[at] += shift;
+      const size_t inside = cell.index + (side ? last : first),
+                   outside = ghost + (side ? first : last);
+      const double shift =
+          rise ? (side - 0.5) * (rise[inside] + rise[outside]) : field[inside] - field[outside];
+      for (size_t at = first; at <= last; at += step) field[ghost + at] += shift;
     }
   }
 }
 
+void shift_seam(const Mesh *mesh, int axis, const double *rise, double *field) {
+  for (int side = 0; side < 2; side++) shift_side(mesh, axis, side, rise, field);
+}
+
 void join_seams(const Mesh *mesh, double *field) {
   for (int a = 0; a < mesh->dimension; a++)
-    for (int side = 0; mesh->axis[a].periodic && side < 2; side++)
-      if (axis_is_beyond(&mesh->axis[a], side ? mesh->layout.cells[a] : -1))
-        join_seam(mesh, a, side, field);
+    if (mesh->axis[a].periodic) shift_seam(mesh, a, NULL, field);
 }

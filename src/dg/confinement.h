@@ -28,3 +28,6 @@ bool confinement_is_closed(const Confinement *confinement, const Mesh *mesh, con
 /* Shifts the ghost cells across periodic seams so that the field has no jump there. A potential
  * such as V = x then acts through its gradient alone. */
 void join_seams(const Mesh *mesh, double *field);
+/* Shifts them along one periodic axis by the mean of the field `rise` on the two sides of the seam.
+ */
+void shift_seam(const Mesh *mesh, int axis, const double *rise, double *field);

@@ -33,15 +33,19 @@ static Forcing differentiate_forcing(const Forcing *forcing, int variable) {
 static void differentiate_coefficients(const Operator *op, int variable, Slopes *slopes) {
   const Model *const model = op->model;
   Expr potentials[MAX_SPECIES], factors[MAX_SAMPLED];
+  bool moves_potential = false;
   for (int a = 0; a < model->count; a++) {
-    potentials[a] = model->species[a].varying_confinement;
+    potentials[a] =
+        expr_derivative(model->pool, model->species[a].varying_confinement, VAR_DENSITY + variable);
+    moves_potential |= potentials[a] != EXPR_ZERO;
     for (int axis = 0; axis < model->dimension; axis++)
       factors[a * model->dimension + axis] = split_factor(model, a, axis).varying;
   }
-  slopes->potential = differentiate(op, model->count, potentials, variable);
   slopes->factor = differentiate(op, model->count * model->dimension, factors, variable);
-  if (slopes->potential.program)
-    slopes->potential_values = mesh_create_fields(op->mesh, slopes->potential.count);
+  if (moves_potential) {
+    slopes->potential = varying_potential_create(op->mesh, model->pool, model->count, potentials);
+    slopes->potential_values = mesh_create_fields(op->mesh, model->count);
+  }
   if (slopes->factor.program)
     slopes->factor_values = mesh_create_fields(op->mesh, slopes->factor.count);
   slopes->drift = differentiate_forcing(&op->drift, variable);
@@ -82,7 +86,7 @@ Slopes slopes_create(const Operator *op, unsigned components, int variable) {
 void slopes_destroy(const Operator *op, Slopes *slopes) {
   for (int kind = 0; kind < TERM_KINDS; kind++)
     for (int n = 0; n < MAX_SPECIES; n++) sampler_destroy(&slopes->terms[kind][n]);
-  sampler_destroy(&slopes->potential);
+  varying_potential_destroy(&slopes->potential);
   sampler_destroy(&slopes->factor);
   Forcing *const forcings[] = {&slopes->source, &slopes->reaction, &slopes->drift,
                                &slopes->velocity};
@@ -117,10 +121,10 @@ void slopes_evaluate(const Operator *op, Slopes *slopes, double time, const doub
   for (int n = 0; slopes->integrands && n < op->model->total_count; n++)
     evaluate_forcing(&slopes->integrands[n], time, state);
   if (slopes->potential_values)
-    sampler_fields(&slopes->potential, time, state, slopes->potential_values);
+    varying_potential_sample(&slopes->potential, time, state, slopes->potential_values);
   if (slopes->factor_values) sampler_fields(&slopes->factor, time, state, slopes->factor_values);
   for (size_t n = 0; n < slopes->factor.count * size && slopes->factor_values; n++)
     slopes->factor_values[n] *= op->extension->coefficients.fixed_factor[n];
-  clear_undefined(slopes->potential.count * size, slopes->potential_values);
+  clear_undefined(slopes->potential.values.count * size, slopes->potential_values);
   clear_undefined(slopes->factor.count * size, slopes->factor_values);
 }

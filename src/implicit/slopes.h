@@ -5,7 +5,8 @@
 
 typedef struct {
   Sampler terms[TERM_KINDS][MAX_SPECIES]; /* xi, f and g, by the species of each term */
-  Sampler potential, factor;              /* of the varying parts */
+  VaryingPotential potential;
+  Sampler factor; /* of its varying part */
   double *potential_values, *factor_values;
   Forcing source, reaction, drift, velocity;
   Forcing *walls;      /* [component][side]; NULL without an extension */

@@ -9,6 +9,8 @@
 #include "run/problem.h"
 #include "run/request.h"
 
+#include <float.h>
+
 /* Relative to the room that each node has within its bounds. */
 static const double DIFFERENCE = 1e-5;
 /* The data are roughened by this share, so that no flux sits on the kink of an absolute value. */
@@ -72,18 +74,20 @@ static PetscErrorCode find_again(Stepper *stepper, double *direction, double *so
   return resolvent_destroy(&resolvent);
 }
 
-/* The direction has no tail, so that of the solution is all error. */
+/* The direction has no tail, so that of the solution is all error, or the rounding of the
+ * differences. */
 static PetscErrorCode print_outflux_gap(const Stepper *stepper, double *solution) {
   const Operator *const op = stepper->op;
   double sums[2] = {0, 0};
   for (int a = 0; a < op->model->count; a++)
     for (int side = 0; side < MAX_SIDES; side++) {
-      double both[2] = {state_tail(op, solution)[a].through[side],
-                        (state_tail(op, stepper->work[0])[a].through[side] -
-                         state_tail(op, stepper->work[1])[a].through[side]) /
-                            (2 * DIFFERENCE)};
-      PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, both, 2, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
-      for (int n = 0; n < 2; n++) sums[n] += fabs(both[n]);
+      double parts[3] = {state_tail(op, solution)[a].through[side],
+                         state_tail(op, stepper->work[0])[a].through[side],
+                         state_tail(op, stepper->work[1])[a].through[side]};
+      PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, parts, 3, MPI_DOUBLE, MPI_SUM, op->mesh->comm));
+      const double rounding = DBL_EPSILON * fabs(parts[1]) / DIFFERENCE;
+      if (!(fabs(parts[0]) <= rounding)) sums[0] += fabs(parts[0]);
+      sums[1] += fabs(parts[1] - parts[2]) / (2 * DIFFERENCE);
     }
   if (is_first_rank(op->mesh->comm) && sums[1] != 0) printf(", \"%g\"", sums[0] / sums[1]);
   return PETSC_SUCCESS;
