@@ -92,12 +92,20 @@ static Interval range_of_data(const Mesh *mesh, Pool *pool, Expr formula) {
   return (Interval){range.lower > 0 ? range.lower : -INFINITY, range.upper};
 }
 
+/* Whether the data of a cut cell fill only a small part of it. The foot of a slope does so too, but
+ * its nodes see it, and it is low. */
+static bool is_like_point(const Mesh *mesh, const double sampled[], double mean, double peak) {
+  static const double NARROW = 0.3, LOW = 0.1;
+  double seen = 0;
+  for (int p = 0; p < mesh->layout.cell_nodes; p++) seen = fmax(seen, sampled[p]);
+  return mean > 0 && mean < NARROW * peak && isfinite(peak) && !(seen > mean && seen < LOW * peak);
+}
+
 /* A cell that dips below 0 is left to the limiter, which scales it about its mean and so cannot
- * keep its moments. Clipping it first would only steepen it, so here it is scaled too. But data
- * that fill a small part of a cut cell stand for a point, whose place matters. */
-static void hold_in_range(const Mesh *mesh, const Cell *cell, Interval range, bool is_cut,
+ * keep its moments. Clipping it first would only steepen it, so here it is scaled too. But the
+ * place of a point matters. `sampled` is NULL unless the cell is cut. */
+static void hold_in_range(const Mesh *mesh, const Cell *cell, Interval range, const double *sampled,
                           double values[]) {
-  static const double NARROW = 0.3;
   const int count = mesh->layout.cell_nodes;
   double least = INFINITY, most = -INFINITY;
   for (int p = 0; p < count; p++) {
@@ -105,7 +113,7 @@ static void hold_in_range(const Mesh *mesh, const Cell *cell, Interval range, bo
     most = fmax(most, values[p]);
   }
   const double mean = cell_mean(mesh, cell, values);
-  if (is_cut && least < 0 && mean > 0 && mean < NARROW * range.upper && isfinite(range.upper))
+  if (sampled && least < 0 && is_like_point(mesh, sampled, mean, range.upper))
     range.lower = fmax(0, range.lower);
   if (least >= 0 || isfinite(range.lower))
     cell_clip(mesh, cell, range, values);
@@ -133,7 +141,7 @@ static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval r
     memcpy(box.upper, cell.upper, sizeof box.upper);
     const bool is_cut = cubature_moments(cubature, &box, values);
     project_moments(mesh, &cell, values);
-    hold_in_range(mesh, &cell, range, is_cut, values);
+    hold_in_range(mesh, &cell, range, is_cut ? sampled : NULL, values);
     cell_write(mesh, &cell, values, projected);
     if (is_cut) cell_write(mesh, &cell, values, field);
     const double mean = cell_mean(mesh, &cell, values),
