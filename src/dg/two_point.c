@@ -58,8 +58,13 @@ static EdgeWalk walk_through(const TwoPoint *two_point, const Stage *stage, int 
       &two_point->mesh->layout, &list->edges, stage, a, list->uses, skips_empty, 0, 0};
 }
 
-/* Runs the program on the next batch. Returns false after the last. */
-static bool run_batch(const TwoPoint *two_point, Program *program, EdgeWalk *walk) {
+/* Returns false after the last batch. */
+static bool gather_batch(const TwoPoint *two_point, EdgeWalk *walk) {
+  ISA_SELECT(edge_kernels, two_point->mesh->isa)->gather(walk, two_point->batch);
+  return two_point->batch->count > 0;
+}
+
+static void evaluate_batch(const TwoPoint *two_point, Program *program) {
   EdgeBatch *const batch = two_point->batch;
   const double *variables[VAR_COUNT] = {
       [VAR_RISE] = batch->rise, [VAR_FACTOR] = batch->factor, [VAR_TRAVEL] = batch->travel};
@@ -69,9 +74,13 @@ static bool run_batch(const TwoPoint *two_point, Program *program, EdgeWalk *wal
     variables[VAR_NEIGHBOUR + b] = batch->density[b][1];
   }
   for (int k = 0; k < MOST_EDGE_RESULTS; k++) results[k] = batch->results[k];
-  ISA_SELECT(edge_kernels, two_point->mesh->isa)->gather(walk, batch);
-  program_run(program, (size_t)batch->count * walk->layout->lanes, variables, results);
-  return batch->count > 0;
+  program_run(program, (size_t)batch->count * two_point->mesh->layout.lanes, variables, results);
+}
+
+static bool run_batch(const TwoPoint *two_point, Program *program, EdgeWalk *walk) {
+  if (!gather_batch(two_point, walk)) return false;
+  evaluate_batch(two_point, program);
+  return true;
 }
 
 bool two_point_has_edges(const TwoPoint *two_point) {
@@ -115,12 +124,31 @@ static double dissipated_on(const TwoPoint *two_point, int n) {
   return sum;
 }
 
+/* The edges that tie the two nodes of a face together borrow their rises from inside the cell.
+ * Those cancel in each pair, and release no energy. */
+static void level_ties(const Mesh *mesh, EdgeBatch *batch) {
+  const Layout *const layout = &mesh->layout;
+  for (size_t n = 0; n < (size_t)batch->count; n++) {
+    const EdgeBlock *const block = batch->blocks[n];
+    int places = 0;
+    for (int end = 0; end < 2; end++)
+      places += layout_node_along(
+          layout, block->node[end].index / layout->lanes % layout->cell_nodes, block->axis);
+    const bool borrows = block->node[1].index != block->rise[1].index ||
+                         block->node[1].shift != block->rise[1].shift;
+    if (borrows && places == mesh->degree)
+      memset(batch->rise + n * layout->lanes, 0, layout->lanes * sizeof(double));
+  }
+}
+
 double two_point_dissipated(const TwoPoint *two_point, const Stage *stage) {
   double sum = 0;
   for (int a = 0; a < two_point->species; a++)
-    for (EdgeWalk walk = walk_through(two_point, stage, a, true);
-         run_batch(two_point, two_point->lists[a].dissipation, &walk);)
+    for (EdgeWalk walk = walk_through(two_point, stage, a, true); gather_batch(two_point, &walk);) {
+      level_ties(two_point->mesh, two_point->batch);
+      evaluate_batch(two_point, two_point->lists[a].dissipation);
       for (int n = 0; n < two_point->batch->count; n++) sum += dissipated_on(two_point, n);
+    }
   return sum;
 }
 
