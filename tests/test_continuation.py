@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import dgflow
 from harness import ROOT, run_blocks
@@ -52,6 +53,53 @@ def test_the_two_mode_diagram(solver):
     diagram, *profiles = run.plot().axes
     styles = [line.get_linestyle() for line in diagram.lines]
     assert styles == ["-", "--", "--", "-", "--", *["None"] * 4] and len(profiles) == 4
+
+
+WELLS = "-domain -1.6,1.6 -cells 60 -degree 3 -initial 1 -mass 1"
+
+
+def test_a_pitchfork_across_a_high_barrier(batch):
+    """The even state of Desai and Zwanzig gives way where K times its variance is T."""
+    x = np.linspace(-1.6, 1.6, 2001)
+
+    def excess(k):
+        return k * np.average(x**2, weights=np.exp(-((x**2 - 1) ** 2 + k * x**2 / 2) / 0.06)) - 0.06
+
+    model = "-internal_potential 0.06*log(rho) -confinement (x^2-1)^2 -interaction K*x^2/2"
+    run = steady(batch, f"{WELLS} {model} -param_K 0 -continue K -continue_to 0.096")
+    assert_points(run, ("branch", brentq(excess, 0, 0.1)))
+    assert changes(run.branches[0]["unstable"]) == [0, 1]
+
+
+def test_cooling_a_double_well_keeps_its_pace_and_its_shares(batch):
+    model = "-internal_potential T*log(rho) -confinement (x^2-1)^2+0.02*x -integral_right rho*(x>0)"
+    run = batch.run(f"{WELLS} {model} -param_T 0.1 -continue T -continue_to 0.02", status="steady")
+    x = np.linspace(-1.6, 1.6, 2000)
+    assert_close(
+        run.branches[0]["right"][-1], np.average(x > 0, weights=np.exp(-50 * (x**2 - 1) ** 2 - x))
+    )
+    assert len(run.branches[0]["right"]) < 100 and "lost in rounding" in str(
+        run.summary["warnings"]
+    )
+
+
+def test_an_imperfect_pitchfork_is_not_jumped(batch):
+    source = "-param_p=-1 -source p*(rho-2)-(rho-2)^3+1e-4"
+    run = steady(
+        batch, f"-domain 0,1 -cells 4 {LOG} {source} -initial 2 -continue p -continue_to 1"
+    )
+    assert run.bifurcations == [] and not run.branches[0]["unstable"].any()
+    assert_close(run.summary["max"], 2 + np.roots([-1, 0, 1, 1e-4]).max())
+
+
+def test_a_double_point_with_a_periodic_field(batch):
+    model = f"{LOG} -fields c -c_source rho -c_decay 1 -param_k 1.8 -confinement=-k*c -initial 1"
+    run = steady(
+        batch,
+        "-domain 0,2*pi -boundary periodic -cells 8 "
+        f"-degree 5 {model} -continue k -continue_to 2.1",
+    )
+    assert_points(run, ("branch", 2))
 
 
 def test_continuation_in_the_mass(batch):

@@ -73,6 +73,40 @@ def test_wells_share_the_mass_across_a_barrier_that_no_flow_crosses(batch):
     assert l1_distance(state, gibbs / state.integrate(gibbs)) < 1e-9
 
 
+WELLS = "-domain -1.8,1.8 -cells 60 -degree 3 -mass 1 -integral_right rho*(x>0)"
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "-internal_potential 0.04*log(rho)+0.01*rho -initial exp(-50*(x+1)^2)",
+        "-internal_potential 0.025*log(rho/(4-rho)) "
+        "-mobility rho*(4-rho) -upper_bound 4 -initial 2+x",
+        "-internal_potential 0.025*log(rho) -interaction 0.025*x^2 "
+        "-initial exp(-150*(x-1)^2)+0.99*exp(-150*(x+1)^2)",
+    ],
+)
+def test_even_wells_get_equal_shares_even_if_that_is_unstable(batch, model):
+    run = batch.run(f"{WELLS} -confinement (x^2-1)^2 {model} -solve steady", status="steady")
+    assert_close(run.summary["integrals"]["right"], 0.5, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "model", ["-drift_x=-4*x*(x^2-1)-0.02", "-confinement (x^2-1)^2 -wall_value_right 0"]
+)
+def test_shares_that_rounding_hides_get_a_warning(batch, model):
+    options = f"{WELLS} -internal_potential 0.035*log(rho) {model} -initial exp(-50*(x+1)^2)"
+    assert "as slow as rounding" in str(
+        batch.run(f"{options} -solve steady", status="steady").summary["warnings"]
+    )
+
+
+def test_steep_tails_at_rest_dissipate_nothing(batch):
+    model = "-internal_potential 0.1*log(rho) -confinement x^4/4-x -initial 1 -mass 1"
+    run = batch.run(f"-domain -3,3 -cells 30 -degree 3 {model} -solve steady", status="steady")
+    assert abs(run.summary["dissipation"]) <= 1e-15
+
+
 def test_a_compact_support(batch):
     options = "-domain -3,3 -cells 60 -internal_energy rho^2 -confinement x^2/2 -mass 1"
     state = steady(batch, f"{options} -initial abs(x-1)<0.3").final

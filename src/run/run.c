@@ -74,7 +74,7 @@ static PetscErrorCode observe(Run *run, bool is_last) {
     PetscCall(formula_check_run(problem->formula_check, &problem->op.source, &problem->op.drift,
                                 run->stepper->progress.time, run->stepper->state));
   PetscCall(monitor_resolution(run->stepper, reading_of(run), &run->recorder.history.resolution));
-  if (reading_of(run) == READ_AS_RESULT)
+  if (reading_of(run) == READ_AS_RESULT && !problem->settings->steady.solves)
     PetscCall(warn_of_thin_layers(&problem->op, run->stepper->progress.time, run->stepper->state,
                                   &run->recorder.history.thin_layers));
   if (!observer_is_dry(run->observer)) run->observer->on_row(run->observer->context);

@@ -192,6 +192,9 @@ static PetscErrorCode find_steady_state(SteadyRun *run, Ending *ending) {
   run->newton_steps = result.steps;
   run->residual = result.residual;
   const bool is_steady = result.outcome == NEWTON_CONVERGED;
+  if (is_steady && result.is_unsettled)
+    issue_warning(comm_of(run),
+                  "the steady state may be one of many, or none, because " UNSETTLED_CAUSE);
   PetscErrorCode code = record_solution(run, &system, is_steady);
   PetscCall(system_destroy(&system));
   *ending = is_steady ? ENDING_STEADY : run->interruption;

@@ -94,6 +94,13 @@ static PetscErrorCode measure_step(const Curve *curve, const Point *from, const 
   return PETSC_SUCCESS;
 }
 
+/* The corrector's tangent lacks the flow between wells, but the chord has it. */
+static PetscErrorCode take_chord(const Curve *curve, const Point *from, Point *to) {
+  PetscCall(VecWAXPY(to->tangent, -1, from->u, to->u));
+  to->slope = to->parameter - from->parameter;
+  return curve_normalise(curve, to, &(double){0});
+}
+
 PetscErrorCode arclength_step(Curve *curve, const Point *from, double *length, Point *to,
                               StepOutcome *outcome) {
   double reach = INFINITY;
@@ -108,6 +115,7 @@ PetscErrorCode arclength_step(Curve *curve, const Point *from, double *length, P
     double turn, aside;
     PetscCall(try_length(curve, from, *length, to, outcome));
     if (*outcome == STEP_FAILED) continue;
+    if (to->has_wells) PetscCall(take_chord(curve, from, to));
     PetscCall(measure_step(curve, from, to, &turn, &aside));
     if (*length > SHORT ? turn <= MOST_TURN && aside <= MOST_CORRECTION * *length
                         : aside <= LONGEST_JUMP) {

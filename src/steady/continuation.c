@@ -16,8 +16,9 @@ static const double SAME_PARAMETER = 1e-5, SAME_SIZE = 1e-3;
 /* Relative to the parameter or its range. A less certain special point gets a warning. */
 static const double MOST_UNCERTAINTY = 1e-6;
 
-/* A step whose crossings may hide each other is halved down to this length. */
-static const double UNTANGLED_LENGTH = 2e-3;
+/* A step whose crossings may hide each other is halved down to the first length, and one whose
+ * crossings cannot be located down to the second. */
+static const double UNTANGLED_LENGTH = 2e-3, LOCATING_LENGTH = 5e-4;
 
 const char *special_name(SpecialKind kind) {
   static const char *const names[] = {"fold", "branch", "hopf"};
@@ -92,10 +93,13 @@ static PetscErrorCode list_special(Continuation *continuation, const SpecialPoin
   return point_copy(point, &continuation->origins[index]);
 }
 
+static bool is_uncertain(const Continuation *continuation, const Crossing *crossing) {
+  const double range = fabs(continuation->diagram.end - continuation->diagram.start);
+  return crossing->uncertainty > MOST_UNCERTAINTY * fmax(fabs(crossing->point.parameter), range);
+}
+
 static void warn_of_doubts(const Continuation *continuation, const Crossing *crossing) {
   const double parameter = crossing->point.parameter;
-  const double scale =
-      fmax(fabs(parameter), fabs(continuation->diagram.end - continuation->diagram.start));
   if (crossing->quality == MODE_COARSE)
     issue_warning(comm_of(continuation),
                   "the mesh is too coarse for the mode of the %s point at %s = %.6g, which may be "
@@ -106,8 +110,10 @@ static void warn_of_doubts(const Continuation *continuation, const Crossing *cro
                   "at %s = %.6g a mode that the mesh does not resolve changes its stability. It is "
                   "not listed as a bifurcation. Use more -cells.",
                   continuation->name, parameter);
-  else if (crossing->uncertainty > MOST_UNCERTAINTY * scale)
-    issue_warning(comm_of(continuation), "the %s point at %s = %.8g is located to %.1g only.",
+  else if (is_uncertain(continuation, crossing))
+    issue_warning(comm_of(continuation),
+                  "the %s point at %s = %.8g is located to %.1g only. It may be the gap between "
+                  "two branches that nearly meet.",
                   special_name(crossing->kind), continuation->name, parameter,
                   crossing->uncertainty);
 }
@@ -141,14 +147,15 @@ static PetscErrorCode add_crossing(Continuation *continuation, const Crossing *c
   return known ? PETSC_SUCCESS : list_special(continuation, &special, &crossing->point);
 }
 
+/* A cause that is a whole sentence is a refusal of the model, which names its own cure. */
 static void end_in_failure(Continuation *continuation, const char *cause) {
   Diagram *const diagram = &continuation->diagram;
   Message message;
   message_set(&message,
-              "branch %d ends early, at %s = %.8g: %s%s What was found is in branch.csv. If the "
-              "state is steep there, use more -cells.",
+              "branch %d ends early, at %s = %.8g: %s%s What was found is in branch.csv.%s",
               diagram->branch, continuation->name, continuation->point.parameter, cause,
-              ends_with(cause, ".") ? "" : ".");
+              ends_with(cause, ".") ? "" : ".",
+              ends_with(cause, ".") ? "" : " If the state is steep there, use more -cells.");
   if (diagram->branch == 0)
     diagram->failure = message;
   else
@@ -156,13 +163,18 @@ static void end_in_failure(Continuation *continuation, const char *cause) {
   diagram->is_following = false;
 }
 
-static PetscErrorCode add_crossings(Continuation *continuation) {
+/* A crossing that cannot be located may lie between two branches, as at an imperfect pitchfork. The
+ * step is then taken again at half its length. */
+static PetscErrorCode add_crossings(Continuation *continuation, double length, bool *stands) {
   Crossing *crossings;
   int count;
   PetscErrorCode code = PETSC_SUCCESS;
   PetscCall(crossings_create(&continuation->curve, &continuation->point, &continuation->next,
                              &crossings, &count));
-  for (int n = 0; n < count && continuation->diagram.is_following && !code; n++)
+  *stands = true;
+  for (int n = 0; n < count && length > LOCATING_LENGTH; n++)
+    *stands &= !is_uncertain(continuation, &crossings[n]);
+  for (int n = 0; n < count && *stands && continuation->diagram.is_following && !code; n++)
     code = add_crossing(continuation, &crossings[n]);
   PetscCall(crossings_destroy(crossings, count));
   return code;
@@ -192,6 +204,7 @@ static PetscErrorCode follow(Continuation *continuation) {
   }
   PetscCall(curve_set_metric(curve, &continuation->point));
   if (continuation->point.is_pushed) PetscCall(curve_slide(curve, &continuation->point));
+  const double tried = diagram->length;
   PetscCall(arclength_step(curve, &continuation->point, &diagram->length, next, &outcome));
   if (outcome == STEP_FAILED) {
     end_in_failure(continuation, curve->why.text);
@@ -206,11 +219,18 @@ static PetscErrorCode follow(Continuation *continuation) {
   }
   PetscCall(curve_count_growing(curve, next));
   PetscCall(curve_distance(curve, &continuation->point, next, &length));
-  if (length > UNTANGLED_LENGTH && crossings_are_tangled(&continuation->point, next)) {
-    diagram->length = length / 2;
+  bool stands = length <= UNTANGLED_LENGTH || !crossings_are_tangled(&continuation->point, next);
+  if (stands) PetscCall(add_crossings(continuation, fmin(length, tried), &stands));
+  if (!stands) {
+    diagram->length = fmin(length, tried) / 2;
     return PETSC_SUCCESS;
   }
-  PetscCall(add_crossings(continuation));
+  if (next->stability.has_neutral && continuation->point.stability.has_neutral)
+    issue_warning(comm_of(continuation),
+                  "on branch %d a rate is lost in rounding, as that of the flow over a barrier of "
+                  "25 T or more is. Its mode counts as stable, and its special points are missing. "
+                  "The share of mass in each well is right only without a current.",
+                  diagram->branch);
   if (!diagram->is_following) return PETSC_SUCCESS;
   diagram->is_following = outcome != STEP_AT_END;
   return continuation_add_row(continuation, next, diagram->is_following ? NULL : "end", NULL);

@@ -4,11 +4,14 @@
  * difference between two members of the family. */
 #include "steady/conservation.h"
 #include "steady/curve.h"
+#include "steady/gibbs.h"
 #include "steady/slide.h"
-#include "steady/tails.h"
+#include "steady/wells.h"
 
 /* The edge of a compact support may take an iteration for each node that it crosses. */
 enum { MOST_ITERATIONS = 20 };
+/* An iteration stalls if a step is longer than this share of the last. */
+static const double STALLING = 0.4;
 
 /* Lengths of a step: it has converged; it is noise if the residual is; it may no longer grow; it
  * has left the curve. */
@@ -50,9 +53,10 @@ static PetscErrorCode find_response(Curve *curve, Vec u) {
 typedef struct {
   Correction how;
   int count;
-  bool pins, is_balanced;
+  bool pins;
   double change, length; /* of the parameter, and of the whole step */
-  double along;          /* the product of (y, 1) with the old tangent */
+  double last_length;
+  double along; /* the product of (y, 1) with the old tangent */
 } Iteration;
 
 static PetscErrorCode find_step(Curve *curve, Point *point, Iteration *iteration) {
@@ -81,30 +85,29 @@ static PetscErrorCode find_step(Curve *curve, Point *point, Iteration *iteration
   return PETSC_SUCCESS;
 }
 
-/* A point that is at rest may still lack the balance of xi. It is then moved once, and `has_moved`.
- */
+/* Small steps that no longer shrink are noise, which an elliptic field can lift above the usual
+ * rounding. What is left of a slow mode in a Gibbs state is settled afterwards; see wells.h. */
+static bool is_done(const Curve *curve, const Point *point, const Iteration *iteration) {
+  const System *const system = curve->here.system;
+  const bool is_rounding = point->residual <= rounding_residual(system);
+  const bool stalls = iteration->length > STALLING * iteration->last_length;
+  return iteration->length <= CONVERGED ||
+         (iteration->length <= NOISE && (is_rounding || stalls)) ||
+         (is_rounding && stalls && equation_has_gibbs_state(&system->equation));
+}
+
 static PetscErrorCode check_arrival(Curve *curve, Point *point, Iteration *iteration,
-                                    bool *has_arrived, bool *has_moved) {
-  System *const system = curve->here.system;
+                                    bool *has_arrived) {
   Rest rest = REST_UNSTEADY;
-  double moved = 0;
-  if (iteration->length <= CONVERGED ||
-      (iteration->length <= NOISE && point->residual <= rounding_residual(system)))
+  if (is_done(curve, point, iteration))
     PetscCall(judge_rest(&curve->bordered, curve->rate, &point->residual, &rest));
   if (rest == REST_TRAVELLING) {
     message_set(&curve->why, "the pattern travels, or the mesh is so coarse that it pushes it");
     iteration->pins = false;
   }
   point->is_pushed = rest == REST_PUSHED;
-  const bool is_at_rest = rest == REST_STEADY || rest == REST_PUSHED;
-  if (is_at_rest) {
-    PetscCall(system_evaluate(system, point->u, CELLS_AS_BEFORE, curve->rate));
-    PetscCall(tails_equilibrate(system, point->u, curve->scratch, &moved));
-  }
-  *has_moved = moved > BALANCED && moved < LOST && !iteration->is_balanced;
-  iteration->is_balanced |= *has_moved;
-  *has_arrived = is_at_rest && !*has_moved;
-  return *has_moved ? VecCopy(curve->scratch, point->u) : PETSC_SUCCESS;
+  *has_arrived = rest <= REST_PUSHED;
+  return PETSC_SUCCESS;
 }
 
 Correction correction_for(const Curve *curve, const Point *point) {
@@ -119,14 +122,14 @@ static PetscErrorCode correct(Curve *curve, Point *point, Correction how, bool p
   *has_converged = false;
   message_set(&curve->why, "Newton's method does not converge");
   for (; iteration.count < MOST_ITERATIONS && !*has_converged; iteration.count++) {
-    const double last_length = iteration.length;
-    bool is_valid, has_moved = false;
+    iteration.last_length = iteration.length;
+    bool is_valid;
     PetscCall(choose_members(curve, point->parameter, &is_valid));
     if (!is_valid) break;
     PetscCall(find_step(curve, point, &iteration));
-    if (!(iteration.length < fmin(LOST, fmax(last_length, SMALL)))) break;
-    PetscCall(check_arrival(curve, point, &iteration, has_converged, &has_moved));
-    if (*has_converged || has_moved) continue;
+    if (!(iteration.length < fmin(LOST, fmax(iteration.last_length, SMALL)))) break;
+    PetscCall(check_arrival(curve, point, &iteration, has_converged));
+    if (*has_converged) break;
     PetscCall(system_advance(curve->here.system, point->u, 1, curve->step, curve->scratch));
     PetscCall(VecCopy(curve->scratch, point->u));
     point->parameter += iteration.change;
@@ -139,6 +142,24 @@ static PetscErrorCode correct(Curve *curve, Point *point, Correction how, bool p
   point->slope = iteration.along < 0 ? -1 : 1;
   PetscCall(VecAXPBY(point->tangent, point->slope, 0, curve->response));
   return curve_normalise(curve, point, &(double){0});
+}
+
+static PetscErrorCode share_mass(Curve *curve, Point *point, bool *has_converged) {
+  System *const system = curve->here.system;
+  Shares shares;
+  Rest rest;
+  if (!equation_has_gibbs_state(&system->equation)) return PETSC_SUCCESS;
+  PetscCall(system_evaluate(system, point->u, CELLS_AS_BEFORE, curve->rate));
+  PetscCall(wells_share_mass(&curve->bordered, system, point->u, point->has_wells ? -1 : BALANCED,
+                             &shares));
+  point->has_wells = shares == SHARES_SET;
+  *has_converged = shares != SHARES_FAILED;
+  message_set(&curve->why, "the share of mass in each well is not found");
+  if (!point->has_wells) return PETSC_SUCCESS;
+  PetscCall(system_evaluate(system, point->u, CELLS_AS_BEFORE, curve->rate));
+  PetscCall(judge_rest(&curve->bordered, curve->rate, &point->residual, &rest));
+  return rest <= REST_PUSHED ? PETSC_SUCCESS
+                             : correct(curve, point, CORRECT_AT_PARAMETER, true, has_converged);
 }
 
 /* The edge of a compact support is held by the nodes, and may not bear a pin. */
@@ -156,6 +177,7 @@ PetscErrorCode curve_correct(Curve *curve, Point *point, Correction how, bool *h
     PetscCall(VecCopy(guess, point->u));
     PetscCall(correct(curve, point, how, false, has_converged));
   }
+  if (*has_converged) PetscCall(share_mass(curve, point, has_converged));
   return VecDestroy(&guess);
 }
 

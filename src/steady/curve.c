@@ -154,6 +154,11 @@ PetscErrorCode curve_size(Curve *curve, const Point *point, double *size) {
   return PETSC_SUCCESS;
 }
 
+bool curve_is_vertical(const Curve *curve, const Point *point) {
+  static const double NOISY_SLOPE = 1e-6;
+  return fabs(point->slope / (curve->end - curve->start)) < NOISY_SLOPE;
+}
+
 PetscErrorCode curve_predict(const Curve *curve, const Point *from, double length, Point *result) {
   PetscCall(point_copy(from, result));
   result->parameter += length * from->slope;
@@ -163,11 +168,13 @@ PetscErrorCode curve_predict(const Curve *curve, const Point *from, double lengt
 PetscErrorCode curve_spectrum(Curve *curve, Point *point, int count, double tolerance,
                               Spectrum *spectrum) {
   Stability *const stability = &point->stability;
-  const SpectrumRequest request = {count, true, true, true, tolerance, stability->shift};
+  const SpectrumRequest request = {
+      count, true, true, true, tolerance, stability->shift, curve_is_vertical(curve, point)};
   PetscCall(curve_visit(curve, point));
   PetscCall(spectrum_find(curve->here.system, point->u, &request, spectrum));
   const bool is_counted = spectrum->is_complete && spectrum->growing < MOST_RATES;
   stability->growing = is_counted ? spectrum->growing : -1;
+  stability->has_neutral = spectrum->has_neutral;
   stability->count = min_int(spectrum->count, MOST_RATES);
   stability->shift = is_counted ? spectrum->next_shift : 0;
   memcpy(stability->rates, spectrum->rates, stability->count * sizeof(Rate));

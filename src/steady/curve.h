@@ -10,6 +10,7 @@ typedef struct {
   int count;
   Rate rates[MOST_RATES];
   double shift;
+  bool has_neutral; /* a rate is lost in rounding */
 } Stability;
 
 typedef struct {
@@ -17,6 +18,7 @@ typedef struct {
   double parameter, slope; /* the slope is the parameter's part of the tangent */
   double residual;
   bool is_pushed; /* see REST_PUSHED */
+  bool has_wells; /* that share their mass by a mode which the corrector does not see */
   Stability stability;
 } Point;
 
@@ -61,6 +63,9 @@ PetscErrorCode curve_normalise(const Curve *curve, Point *point, double *length)
 PetscErrorCode curve_distance(const Curve *curve, const Point *a, const Point *b, double *distance);
 /* Visits the point, and gives the L2 norm of its densities in their sizes at the start. */
 PetscErrorCode curve_size(Curve *curve, const Point *point, double *size);
+
+/* Whether the parameter stands still along the curve, but for noise. */
+bool curve_is_vertical(const Curve *curve, const Point *point);
 
 /* result = from + length times its tangent, within the bounds of the densities. */
 PetscErrorCode curve_predict(const Curve *curve, const Point *from, double length, Point *result);

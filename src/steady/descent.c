@@ -4,6 +4,8 @@
  * along the flow nor sees slow modes. */
 #include "steady/descent.h"
 
+#include "steady/gibbs.h"
+
 /* Below these sizes a step can no longer be judged, and no longer turns rough cells smooth. */
 static const double TINY_STEP = 1e-6, SMALL_STEP = 1e-3;
 /* After a step below this, the matrix serves once more. */
@@ -23,6 +25,8 @@ static const double NEWTON_SHIFT = 1e-4;
 static const double SHIFT_FALL = 100, SHIFT_RISE = 4;
 /* Small steps that shrink by less than this are rounding errors along a neutral mode. */
 static const double STAGNATION = 0.9;
+/* Steps that shrink by less than this converge only linearly. */
+static const double CREEPING = 0.25;
 /* A step changes a mass, and not only its shape, if more than this share of it has one sign. */
 static const double NET_GAIN = 0.1;
 /* In units of the stiffness. Pseudo-time that needs such short steps is running into a singularity.
@@ -140,8 +144,11 @@ static PetscErrorCode check_arrival(Newton *newton, const Descent *descent, doub
     *has_arrived = descent->size <= SMALL_STEP && descent->shift <= NEWTON_SHIFT * system->pace;
     return PETSC_SUCCESS;
   }
+  /* What is left of a slow mode is settled afterwards; see wells.h. */
+  const bool creeps =
+      equation_has_gibbs_state(&system->equation) && descent->size > CREEPING * descent->last_size;
   if (descent->shift <= descent->least_shift && (is_rounding || *residual > last_residual / 2) &&
-      (descent->size <= STEP_TOLERANCE || (descent->has_stagnated && is_rounding)))
+      (descent->size <= STEP_TOLERANCE || ((descent->has_stagnated || creeps) && is_rounding)))
     PetscCall(judge_rest(&newton->bordered, newton->rate, residual, &newton->rest));
   *has_arrived = newton->rest == REST_STEADY;
   *is_lost = newton->rest == REST_PUSHED || newton->rest == REST_TRAVELLING;

@@ -111,7 +111,9 @@ static PetscErrorCode find_root(const Arc *arc, int index, Sample stable, Sample
 }
 
 static bool turns(const Arc *arc) {
-  return arc->ends[0]->slope * arc->ends[1]->slope < 0;
+  return arc->ends[0]->slope * arc->ends[1]->slope < 0 &&
+         !(curve_is_vertical(arc->curve, arc->ends[0]) &&
+           curve_is_vertical(arc->curve, arc->ends[1]));
 }
 
 static PetscErrorCode classify(const Arc *arc, int index, int end, double change,

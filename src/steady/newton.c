@@ -5,6 +5,7 @@
 #include "steady/rest.h"
 #include "steady/slide.h"
 #include "steady/tails.h"
+#include "steady/wells.h"
 
 /* Newton's method may have jumped past the nearest steady state if it has moved the guess by more
  * than the first share of its mass, and a step has had more than the second contraction. */
@@ -13,9 +14,10 @@ static const double FAR = 0.25, NONLINEAR = 0.1;
 static const double SAME_STATE = 0.05;
 /* In units of the pace. A pattern that is pushed harder than this does not come to rest nearby. */
 static const double LARGEST_MESH_PUSH = 0.1;
-/* The balance of xi is reached once a round changes the state by less than this. */
-static const double BALANCED = 1e-8;
-enum { MOST_BALANCINGS = 60 };
+/* The shares of the wells have settled once a round changes the state by less than this, which is
+ * about the noise of a Newton step along a slow mode. */
+static const double SHARED = 1e-5;
+enum { MOST_SHARINGS = 30 };
 
 static const DescentKind NEWTON = {.pins = true}, FREE_NEWTON = {0};
 static const DescentKind FREE_PSEUDO_TIME = {.is_pseudo_time = true};
@@ -118,18 +120,25 @@ static PetscErrorCode search(Newton *newton, Vec guess, bool *has_arrived) {
   return descend(newton, (DescentKind){.is_pseudo_time = true, .pins = true}, has_arrived);
 }
 
-/* The residual is blind to a flow over a high barrier, but the difference of xi is not. So Newton's
- * method starts again from the Gibbs state, until it comes back to where it was. */
-static PetscErrorCode balance(Newton *newton, Vec last, bool *has_arrived) {
-  double moved = INFINITY;
-  for (int round = 0; *has_arrived && moved > BALANCED; round++) {
+/* A Gibbs state is at rest, unless a parabolic field has yet to follow it. Newton's method then
+ * starts again from there, until it comes back to where it was. */
+static PetscErrorCode share_mass(Newton *newton, Vec last, bool *has_arrived, bool *is_sure) {
+  System *const system = newton->system;
+  *is_sure = false;
+  for (int round = 0; round < MOST_SHARINGS && *has_arrived && !*is_sure; round++) {
+    double moved;
+    Shares shares;
+    Rest rest;
     PetscCall(VecCopy(newton->u, last));
-    PetscCall(tails_equilibrate(newton->system, last, newton->trial, &moved));
-    if (moved <= STEP_TOLERANCE) break;
-    PetscCall(VecCopy(newton->trial, newton->u));
-    *has_arrived = false;
-    if (round < MOST_BALANCINGS) PetscCall(finish(newton, has_arrived));
+    PetscCall(wells_share_mass(&newton->bordered, system, newton->u, STEP_TOLERANCE, &shares));
+    *is_sure = shares == SHARES_KEPT;
+    if (shares != SHARES_SET) break;
+    PetscCall(system_evaluate(system, newton->u, CELLS_AS_BEFORE, newton->rate));
+    PetscCall(judge_rest(&newton->bordered, newton->rate, &newton->result->residual, &rest));
+    if ((*is_sure = rest <= REST_PUSHED)) break;
+    PetscCall(finish(newton, has_arrived));
     PetscCall(distance(newton, newton->u, last, &moved));
+    *is_sure = *has_arrived && moved <= SHARED;
   }
   return PETSC_SUCCESS;
 }
@@ -137,13 +146,27 @@ static PetscErrorCode balance(Newton *newton, Vec last, bool *has_arrived) {
 /* The state that is returned has passed the test of the residual, whatever the tails have done. */
 static PetscErrorCode polish(Newton *newton, Vec last, bool *has_arrived) {
   Rest rest;
-  PetscCall(balance(newton, last, has_arrived));
+  bool is_sure;
+  PetscCall(share_mass(newton, last, has_arrived, &is_sure));
   if (!*has_arrived) return PETSC_SUCCESS;
+  if (!is_sure)
+    PetscCall(wells_are_unsettled(&newton->bordered, newton->system, newton->u,
+                                  &newton->result->is_unsettled));
   PetscCall(VecCopy(newton->u, last));
   PetscCall(tails_resolve(&newton->bordered, newton->u));
   PetscCall(system_evaluate(newton->system, newton->u, CELLS_AS_BEFORE, newton->rate));
   PetscCall(judge_rest(&newton->bordered, newton->rate, &newton->result->residual, &rest));
   return rest <= REST_PUSHED ? PETSC_SUCCESS : VecCopy(last, newton->u);
+}
+
+/* A search that fails at such a state may have met a slow mode. A mass that keeps growing has a
+ * small residual too, but only relative to itself. */
+static bool is_nearly_at_rest(const System *system, double residual) {
+  static const double ROUNDINGS = 1e3;
+  double growth = 1;
+  for (int a = 0; a < system->equation.op->model->count; a++)
+    growth = fmax(growth, system->units[a] / system->setting->reference[a]);
+  return residual * growth <= ROUNDINGS * rounding_residual(system);
 }
 
 static void explain_failure(const Newton *newton) {
@@ -153,6 +176,8 @@ static void explain_failure(const Newton *newton) {
                 "Newton's method found no steady state, but a pattern that keeps its shape and "
                 "travels. If it is the mesh that pushes it, use more -cells; otherwise add the "
                 "drift that holds it still.");
+  else if (result->is_unsettled)
+    message_set(&result->why, "Newton's method did not converge, because " UNSETTLED_CAUSE);
   else
     message_set(&result->why,
                 "Newton's method found no steady state in %d steps. There may be none, as when the "
@@ -178,11 +203,13 @@ PetscErrorCode newton_solve(System *system, Vec u, const NewtonMonitor *monitor,
   if (has_arrived && result->outcome != NEWTON_STOPPED) {
     result->outcome = NEWTON_CONVERGED;
   } else {
-    explain_failure(&newton);
     PetscCall(VecCopy(newton.best, u));
   }
   PetscCall(system_evaluate(system, u, has_arrived ? CELLS_AS_BEFORE : CELLS_ANEW, newton.rate));
   PetscCall(system_norm(system, newton.rate, &result->residual));
+  if (result->outcome == NEWTON_FAILED && is_nearly_at_rest(system, result->residual))
+    PetscCall(wells_are_unsettled(&newton.bordered, system, u, &result->is_unsettled));
+  if (result->outcome != NEWTON_CONVERGED) explain_failure(&newton);
   for (int n = 0; n < LENGTH(vectors); n++) PetscCall(VecDestroy(vectors[n]));
   return bordered_destroy(&newton.bordered);
 }

@@ -11,13 +11,21 @@ typedef struct {
   void (*on_step)(void *context, int step, double dt, double change, double residual);
 } NewtonMonitor;
 
+#define UNSETTLED_CAUSE                                                                            \
+  "a mode of the state is as slow as rounding, as the flow over a barrier of 20 T or more is. "    \
+  "The "                                                                                           \
+  "share of mass in each well is then not determined. Lower the barrier, or write a force "        \
+  "without "                                                                                       \
+  "current as -confinement."
+
 typedef enum { NEWTON_CONVERGED, NEWTON_STOPPED, NEWTON_FAILED } NewtonOutcome;
 
 typedef struct {
   NewtonOutcome outcome;
-  int steps;       /* of either kind */
-  double residual; /* the largest L1 norm of a rho_t over its mass */
-  Message why;     /* of a failure */
+  int steps;         /* of either kind */
+  double residual;   /* the largest L1 norm of a rho_t over its mass */
+  bool is_unsettled; /* see wells_are_unsettled */
+  Message why;       /* of a failure */
 } NewtonResult;
 
 /* Collective. Unless it converges, u ends as the iterate with the least residual. */

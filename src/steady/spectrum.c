@@ -6,17 +6,14 @@
 
 #include "base/memory.h"
 #include "steady/rest.h"
+#include "steady/ritz.h"
 
 /* A survey takes this many Arnoldi steps, and the next shift is as large as this many rates. */
 enum { SURVEY_STEPS = 16, SPANNED_RATES = 4, MOST_SURVEYS = 30 };
 /* The shift has arrived once a survey would lower it by less than this factor. */
 static const double SETTLED = 0.4;
-/* The shift stays this factor above the fastest growth. */
-static const double HEADROOM = 2;
 /* The shift falls by no more than this from one state to the next, however small a rate gets. */
 static const double LASTING = 0.9;
-/* In units of the least shift of Newton's method: below it the solves lose the faster rates. */
-static const double LEAST_SHIFT = 1e3;
 /* Frequencies within this share of each other are searched together. So that a survey passes close
  * to each, the shift falls by at most the second factor where there may be any. */
 static const double SAME_FREQUENCY = 0.3, LONGEST_FALL = 12;
@@ -24,8 +21,8 @@ static const double SAME_FREQUENCY = 0.3, LONGEST_FALL = 12;
 static const double SURVEY_ERROR = 1e-2;
 /* The linear solves are this much more accurate than the eigenvalues. */
 static const double SOLVER_MARGIN = 1e-2;
-/* Relative to the shift: a smaller real part is noise, and rates closer than the second are one. */
-static const double NOISE = 1e-8, SAME_RATE = 1e-6;
+/* So many rates too slow to show their sign are sought, beyond those that grow. */
+enum { MOST_UNSIGNED = 8 };
 /* Where rates may be complex, the nearest are not the rightmost, so every search takes this many
  * more. */
 enum { COMPLEX_MARGIN = 8, MOST_SEARCHES = 40, MOST_OSCILLATIONS = 8 };
@@ -42,17 +39,6 @@ typedef struct {
   int oscillation_count;
   Rate oscillations[MOST_OSCILLATIONS];
 } Search;
-
-static Rate rate_of(double shift, RitzValue value) {
-  const double square = value.real * value.real + value.imaginary * value.imaginary;
-  return (Rate){shift - value.real / square, value.imaginary / square};
-}
-
-static int compare_rates(const void *first, const void *second) {
-  const Rate *const a = first, *const b = second;
-  if (a->real != b->real) return a->real < b->real ? 1 : -1;
-  return (a->imaginary < b->imaginary) - (a->imaginary > b->imaginary);
-}
 
 /* The shift that suits a spectrum which starts with these rates. */
 static double shift_for(const System *system, const Rate rates[], int count) {
@@ -106,15 +92,14 @@ static PetscErrorCode lower_shift(Search *search, double shift) {
 }
 
 static int count_growing(const Spectrum *spectrum) {
-  int count = 0;
-  while (count < spectrum->count && spectrum->rates[count].real > NOISE * spectrum->t.how.shift)
-    count++;
-  return count;
+  return count_above(spectrum, NOISE * spectrum->t.how.shift);
 }
 
 static int count_wanted(const Search *search) {
-  const int growing = search->request->counts_growth ? count_growing(search->spectrum) + 1 : 0;
-  return max_int(search->request->count, growing);
+  const Spectrum *const spectrum = search->spectrum;
+  const int growing = min_int(count_above(spectrum, -SAME_RATE * search->t->how.shift),
+                              count_growing(spectrum) + MOST_UNSIGNED);
+  return max_int(search->request->count, search->request->counts_growth ? growing + 1 : 0);
 }
 
 /* One Krylov-Schur solve. Its vectors join the basis, and `rightmost` is its largest real part, or
@@ -225,46 +210,6 @@ static PetscErrorCode search_oscillations(Search *search) {
   return shift_invert_set_shift(search->t, shift);
 }
 
-typedef struct {
-  Rate rate;
-  int column;
-} Ranked;
-
-/* The eigenpairs of T within the basis. A real double rate may come out as a conjugate pair whose
- * frequency is noise; the two parts of its mode are then two real modes. */
-static PetscErrorCode diagonalise(Search *search) {
-  Spectrum *const spectrum = search->spectrum;
-  ShiftInvert *const t = search->t;
-  const size_t size = t->basis_size;
-  double *const matrix = allocate(size * size, sizeof(double));
-  RitzValue values[MOST_BASIS_VECTORS];
-  Ranked ranked[MOST_BASIS_VECTORS];
-  spectrum->real = allocate(size * size, sizeof(double));
-  spectrum->imaginary = allocate(size * size, sizeof(double));
-  for (size_t n = 0; n < size; n++) {
-    PetscCall(shift_invert_apply(t, t->basis[n], search->start));
-    PetscCall(VecMDot(search->start, t->basis_size, t->basis, matrix + n * size));
-  }
-  PetscCall(dense_eigenpairs(t->basis_size, matrix, values, spectrum->real, spectrum->imaginary));
-  for (size_t n = 0; n < size; n++) {
-    Rate rate = rate_of(t->how.shift, values[n]);
-    if (fabs(rate.imaginary) < SAME_RATE * fmax(t->how.shift, fabs(rate.real))) {
-      if (rate.imaginary < 0)
-        memcpy(spectrum->real + n * size, spectrum->imaginary + n * size, size * sizeof(double));
-      memset(spectrum->imaginary + n * size, 0, size * sizeof(double));
-      rate.imaginary = 0;
-    }
-    ranked[n] = (Ranked){rate, (int)n};
-  }
-  qsort(ranked, size, sizeof *ranked, compare_rates);
-  for (size_t n = 0; n < size; n++) {
-    spectrum->rates[n] = ranked[n].rate;
-    spectrum->column[n] = ranked[n].column;
-  }
-  free(matrix);
-  return PETSC_SUCCESS;
-}
-
 PetscErrorCode spectrum_find(System *system, Vec u, const SpectrumRequest *request,
                              Spectrum *spectrum) {
   const Linearisation how = {0, SOLVER_MARGIN * request->tolerance, request->pins};
@@ -278,14 +223,8 @@ PetscErrorCode spectrum_find(System *system, Vec u, const SpectrumRequest *reque
                 ? shift_invert_set_shift(&spectrum->t, request->shift)
                 : lower_shift(&search, system->stiffness));
   PetscCall(search_near_shift(&search));
-  bool has_converged = spectrum->t.bordered.has_converged;
-  if (has_converged) PetscCall(search_oscillations(&search));
-  if (has_converged && spectrum->count) PetscCall(diagonalise(&search));
-  if (!has_converged || !spectrum->t.bordered.has_converged) {
-    spectrum->count = 0;
-    spectrum->is_complete = false;
-  }
-  spectrum->growing = count_growing(spectrum);
+  if (spectrum->t.bordered.has_converged) PetscCall(search_oscillations(&search));
+  PetscCall(ritz_extract(spectrum, search.start, request->is_degenerate));
   spectrum->next_shift =
       fmax(shift_for(system, spectrum->rates, spectrum->count), LASTING * spectrum->t.how.shift);
   return VecDestroy(&search.start);

@@ -17,7 +17,8 @@ typedef struct {
   bool pins;          /* leave out the translations */
   bool is_steady;     /* the state is, so that the rates of a gradient flow are real */
   double tolerance;
-  double shift; /* that of a state close by, or 0 */
+  double shift;       /* that of a state close by, or 0 */
+  bool is_degenerate; /* the state is one of a family, so that a slow rate is noise */
 } SpectrumRequest;
 
 typedef struct {
@@ -28,6 +29,7 @@ typedef struct {
   double *real, *imaginary; /* the modes in the basis of t, by columns */
   int *column;              /* of each rate */
   int growing;              /* the rates with a real part above the noise */
+  bool has_neutral;         /* some rate is lost in the noise */
   double next_shift;        /* for a state close by */
 } Spectrum;
 
