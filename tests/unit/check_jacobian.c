@@ -53,8 +53,10 @@ static PetscErrorCode multiply(Stepper *stepper, const double *direction, double
 }
 
 /* Solves (shift - J) x = shift direction - differences, and leaves the direction without its
- * algebraic entries. The preconditioner lacks the cross terms, so they need a larger shift. */
+ * algebraic entries. The preconditioner lacks the cross terms, so they need a larger shift and no
+ * restarts. */
 static PetscErrorCode find_again(Stepper *stepper, double *direction, double *solution) {
+  enum { MOST_ITERATIONS = 300 };
   const Operator *const op = stepper->op;
   const double shift = model_has_cross_mobility(op->model) ? 100 : 1;
   const Combination right_side = {3,
@@ -64,7 +66,8 @@ static PetscErrorCode find_again(Stepper *stepper, double *direction, double *so
   bool converged;
   op->kernels->combine(&op->plan, &right_side, solution);
   PetscCall(resolvent_create(stepper->op, &stepper->potential, &resolvent));
-  PetscCall(resolvent_set_tolerance(&resolvent, 1e-11));
+  PetscCall(KSPGMRESSetRestart(resolvent.solver, MOST_ITERATIONS));
+  PetscCall(KSPSetTolerances(resolvent.solver, 1e-11, 0, PETSC_DEFAULT, MOST_ITERATIONS));
   PetscCall(resolvent_set(&resolvent, stepper->progress.time, stepper->state,
                           stepper->potential.now, stepper->progress.mass, shift));
   PetscCall(resolvent_solve(&resolvent, solution, &converged));
