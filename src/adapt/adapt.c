@@ -2,12 +2,14 @@
 
 #include "adapt/spacing.h"
 #include "base/memory.h"
+#include "dg/tail_error.h"
 
 /* Legendre coefficients below this share of the tolerance may be errors in time. */
 static const double NOISE_SHARE = 1e-3, LEAST_NOISE = 1e-13;
 
-/* A tail that needs more e-foldings than this to matter is not resolved for that reason. */
-static const double MOST_E_FOLDINGS = 40;
+/* More e-foldings than this would overflow. No tail is too deep to matter, because in wide cells it
+ * spreads too fast at any depth. */
+static const double MOST_E_FOLDINGS = 700;
 
 /* The mesh also moves for a peak that the nodes miss by this share, once the density is to change
  * by less than that share of its mass. A peak that travels would leave its face at once. */
@@ -27,13 +29,25 @@ void adaptation_destroy(Adaptation *adaptation) {
 
 static Outlook outlook_of(const Stepper *stepper, const double *earlier) {
   const TimeSettings *const time = &stepper->settings;
-  const double e_foldings = stepper->controller.growth_rate * (time->end - stepper->progress.time);
   return (Outlook){.noise = fmax(LEAST_NOISE, NOISE_SHARE * time->tolerance),
                    .steps_in_run = !earlier ? INFINITY
                                    : earlier == stepper->state
                                        ? 0
-                                       : (time->end - time->start) / stepper->progress.last_dt,
-                   .amplification = expm1(fmin(MOST_E_FOLDINGS, e_foldings))};
+                                       : (time->end - time->start) / stepper->progress.last_dt};
+}
+
+/* Before the first step no growth has been seen, so the source itself is asked. */
+static PetscErrorCode foresee_growth(const Stepper *stepper, bool is_start, int component,
+                                     double peak, Outlook *outlook) {
+  const double time = stepper->progress.time;
+  double rate = stepper->controller.growth_rate;
+  if (is_start && component < stepper->op->model->count) {
+    rate = tail_growth_rate(stepper->op, time, stepper->state, component, peak);
+    PetscCallMPI(
+        MPI_Allreduce(MPI_IN_PLACE, &rate, 1, MPI_DOUBLE, MPI_MAX, stepper->op->mesh->comm));
+  }
+  outlook->amplification = expm1(fmin(MOST_E_FOLDINGS, rate * (stepper->settings.end - time)));
+  return PETSC_SUCCESS;
 }
 
 static bool is_at_rest(const Layers *layers, const Outlook *outlook) {
@@ -67,6 +81,7 @@ static PetscErrorCode propose_along(const Adaptation *adaptation, const Stepper 
         layers_measure(mesh, axis, stepper->state + at, earlier ? earlier + at : NULL, &layers));
     outlook.is_signed =
         n >= model->count || (layers.least < 0 && stepper->op->limiter.kind == LIMITER_NONE);
+    PetscCall(foresee_growth(stepper, !earlier, n, layers.most, &outlook));
     demand_add(&layers, &outlook, demands);
     if (!outlook.is_signed && pins_add_peaks(&layers, &peaks) > MOST_MISSED_PEAK)
       misses_peak |=

@@ -122,7 +122,14 @@ static void hold_in_range(const Mesh *mesh, const Cell *cell, Interval range, co
       values[p] = mean + (range.upper - mean) / (most - mean) * (values[p] - mean);
 }
 
-/* Projects every cell into `projected`, and copies those that are cut into `field`. */
+/* A bump between the nodes is kept however light it is, because a source may multiply it. In a tail
+ * the nodes find too much mass, and never too little. */
+static bool hides_mass(double mean, double sampled_mean) {
+  static const double MOST_HIDDEN = 0.5; /* of the mass of the cell */
+  return mean > 0 && mean - sampled_mean > MOST_HIDDEN * mean;
+}
+
+/* Projects every cell into `projected`, and copies those that are cut or hide mass into `field`. */
 static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval range, double peak,
                                 const char *option, double *field, double *projected,
                                 Message *why) {
@@ -143,9 +150,9 @@ static Comparison project_cells(const Mesh *mesh, Cubature *cubature, Interval r
     project_moments(mesh, &cell, values);
     hold_in_range(mesh, &cell, range, is_cut ? sampled : NULL, values);
     cell_write(mesh, &cell, values, projected);
-    if (is_cut) cell_write(mesh, &cell, values, field);
     const double mean = cell_mean(mesh, &cell, values),
                  gap = is_cut ? 0 : cell_mean(mesh, &cell, sampled) - mean;
+    if (is_cut || hides_mass(mean, mean + gap)) cell_write(mesh, &cell, values, field);
     if (!(isfinite(mean) && mean >= -1e-12 * peak))
       refuse_value(option, mean, cell_place(mesh, &cell), why);
     comparison.mass += cell.volume * mean;
@@ -253,13 +260,13 @@ PetscErrorCode initial_finish(const Limiter *limiter, const Confinement *confine
                 "spread over the rest in proportion.",
                 lost, option);
   REQUIRE_INPUT(isnan(mass) || found[0] > 0,
-                "%s is 0 everywhere, so it cannot be rescaled to a mass of %g. Correct it.", option,
-                mass);
+                "%s is 0 everywhere, so it cannot be rescaled to a mass of %.6g. Correct it.",
+                option, mass);
   const double factor = found[0] > 0 ? (isnan(mass) ? total : mass) / found[0] : 1;
   for (size_t n = 0; n < mesh->layout.size; n++) field[n] *= factor;
   REQUIRE_INPUT(factor * largest_mean <= limiter->upper * (1 + 1e-12),
-                "%s reaches %g, above -upper_bound %g. Lower the data or raise the bound.", option,
-                factor * largest_mean, limiter->upper);
+                "%s reaches %.6g, above -upper_bound %.6g. Lower the data or raise the bound.",
+                option, factor * largest_mean, limiter->upper);
   limiter_apply(limiter, field);
   return find_peak(mesh, field, peak);
 }

@@ -149,6 +149,8 @@ static double share_of(double part, double whole) {
 static void conclude(const Pass *pass, MeshError *found) {
   const Sums *const sums = &pass->sums;
   found->mass = pass->whole.mass;
+  found->peak = pass->peak;
+  found->growth_rate = pass->whole.growth / found->mass;
   found->contrast = sums->deviation / found->mass;
   found->pace = sums->activity / found->mass;
   found->error[ERROR_OF_PEAK] = fmax(0, fmin(pass->highest.polynomial - pass->peak,

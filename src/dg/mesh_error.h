@@ -11,15 +11,17 @@ typedef enum {
   ERROR_OF_JUMPS,       /* in L1, from the jumps between cells that diffusion should have closed */
   ERROR_OF_SMOOTH_RATE, /* of rho_t, from the cells of the DG scheme */
   ERROR_OF_ROUGH_RATE,  /* of rho_t, from the cells with two-point fluxes */
+  ERROR_OF_TAIL,        /* of the tails that have become the bulk; see tail_error.h */
   ERROR_KINDS
 } ErrorKind;
 
 typedef struct {
   double error[ERROR_KINDS];
   WorstCell worst[ERROR_KINDS];
-  double mass;
-  double contrast; /* the L1 distance from the uniform state, over the mass */
-  double pace;     /* the L1 norm of rho_t less its part along rho, over the mass */
+  double mass, peak;
+  double growth_rate; /* of the mass */
+  double contrast;    /* the L1 distance from the uniform state, over the mass */
+  double pace;        /* the L1 norm of rho_t less its part along rho, over the mass */
 } MeshError;
 
 /* Collective. */

@@ -33,7 +33,8 @@ static const char *const CAUSES[ERROR_KINDS] = {
     [ERROR_OF_QUADRATURE] = "a layer or a peak is too thin for its cells",
     [ERROR_OF_JUMPS] = "the density jumps from cell to cell",
     [ERROR_OF_SMOOTH_RATE] = "a wave or a front has too few nodes to change at the right rate",
-    [ERROR_OF_ROUGH_RATE] = "a steep front or tail is smeared or moves at the wrong speed"};
+    [ERROR_OF_ROUGH_RATE] = "a steep front or tail is smeared or moves at the wrong speed",
+    [ERROR_OF_TAIL] = "a far tail, from which the result stems, had too few nodes"};
 
 static double timed_look(const Occasion *occasion, double time) {
   return floor(TIMED_LOOKS * (time - occasion->start) / (occasion->end - occasion->start));
@@ -66,7 +67,9 @@ static double accumulate(Accumulation *part, double rate_error, const double pac
 /* The order with which each kind of error falls at least, while it is still large. */
 static double order_of(ErrorKind kind, int degree) {
   if (kind == ERROR_OF_JUMPS) return 1.5;
-  return degree > 1 && (kind == ERROR_OF_QUADRATURE || kind == ERROR_OF_SMOOTH_RATE) ? 3 : 2;
+  const bool is_of_high_order =
+      kind == ERROR_OF_QUADRATURE || kind == ERROR_OF_SMOOTH_RATE || kind == ERROR_OF_TAIL;
+  return degree > 1 && is_of_high_order ? 3 : 2;
 }
 
 /* The two errors of the rate add up, and the larger one is named. */
@@ -117,6 +120,45 @@ static void judge(const Occasion *occasion, const MeshError *found, int degree, 
   memcpy(finding->centre, found->worst[cause].centre, sizeof finding->centre);
 }
 
+/* A tail that is too high by a factor makes the result so too. But if it has grown into a front, it
+ * only puts that ahead by a lag. A front that has come to rest less than a lag ago may in truth
+ * still be on its way, so its pace is remembered. */
+static PetscErrorCode follow_tails(const Evolution *evolution, const Occasion *occasion, int a,
+                                   double dt, SpeciesResolution *species, MeshError *found) {
+  TailAccumulation *const tail = &species->tail;
+  const Bulk bulk = {found->peak, species->largest_mass, found->growth_rate,
+                     occasion->end - occasion->time};
+  TailError now;
+  PetscCall(tail_error_measure(evolution, a, &bulk, &now));
+  for (int k = 0; k < TAIL_DECADES; k++) tail->error[k] += dt * now.rate_error[k];
+  tail->growth_rate = fmax(tail->growth_rate, now.growth_rate);
+  if (dt * now.worst.share > CLEARLY_WORSE * tail->largest_share) {
+    tail->largest_share = dt * now.worst.share;
+    memcpy(tail->centre, now.worst.centre, sizeof tail->centre);
+  }
+  const double error = tail_error_at(tail->error, found->mass / species->largest_mass);
+  const double lag = tail->growth_rate > 0 ? error / tail->growth_rate : INFINITY;
+  tail->pace =
+      fmax(fmax(found->pace, fabs(found->growth_rate)), lag > 0 ? tail->pace * exp(-dt / lag) : 0);
+  if (occasion->reading == READ_AS_RESULT)
+    found->error[ERROR_OF_TAIL] = fmin(error, lag * tail->pace);
+  memcpy(found->worst[ERROR_OF_TAIL].centre, tail->centre, sizeof tail->centre);
+  return PETSC_SUCCESS;
+}
+
+static void follow_rates(double dt, SpeciesResolution *species, MeshError *found) {
+  species->largest_contrast = fmax(species->largest_contrast, found->contrast);
+  const double pace[2] = {species->pace, relative_pace(species, found)};
+  double *const errors = found->error;
+  species->pace = pace[1];
+  errors[ERROR_OF_SMOOTH_RATE] =
+      accumulate(&species->smooth, errors[ERROR_OF_SMOOTH_RATE], pace, dt);
+  errors[ERROR_OF_ROUGH_RATE] = accumulate(&species->rough, errors[ERROR_OF_ROUGH_RATE], pace, dt);
+  keep_place(&species->smooth, &found->worst[ERROR_OF_SMOOTH_RATE]);
+  keep_place(&species->rough, &found->worst[ERROR_OF_ROUGH_RATE]);
+}
+
+/* What is left of a species that is alone is still the result, so its tails stay under watch. */
 PetscErrorCode resolution_look(Resolution *resolution, const Evolution *evolution,
                                const Occasion *occasion) {
   const double dt = resolution->looks > 0 ? occasion->time - resolution->time : 0;
@@ -125,17 +167,16 @@ PetscErrorCode resolution_look(Resolution *resolution, const Evolution *evolutio
     MeshError found;
     PetscCall(mesh_error_measure(evolution, a, &found));
     species->largest_mass = fmax(species->largest_mass, found.mass);
-    if (!(found.mass > EXTINCT_MASS * species->largest_mass && isfinite(found.pace))) continue;
-    species->largest_contrast = fmax(species->largest_contrast, found.contrast);
-    const double pace[2] = {species->pace, relative_pace(species, &found)};
-    double *const errors = found.error;
-    species->pace = pace[1];
-    errors[ERROR_OF_SMOOTH_RATE] =
-        accumulate(&species->smooth, errors[ERROR_OF_SMOOTH_RATE], pace, dt);
-    errors[ERROR_OF_ROUGH_RATE] =
-        accumulate(&species->rough, errors[ERROR_OF_ROUGH_RATE], pace, dt);
-    keep_place(&species->smooth, &found.worst[ERROR_OF_SMOOTH_RATE]);
-    keep_place(&species->rough, &found.worst[ERROR_OF_ROUGH_RATE]);
+    const bool is_extinct = !(found.mass > EXTINCT_MASS * species->largest_mass);
+    if (!(found.mass > 0 && isfinite(found.pace)) ||
+        (is_extinct && evolution->op->model->count > 1))
+      continue;
+    if (is_extinct)
+      memset(found.error, 0, sizeof found.error);
+    else
+      follow_rates(dt, species, &found);
+    if (tails_can_matter(evolution->op))
+      PetscCall(follow_tails(evolution, occasion, a, dt, species, &found));
     judge(occasion, &found, evolution->op->mesh->degree, &species->finding);
   }
   resolution->looks++;

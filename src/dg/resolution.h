@@ -5,6 +5,7 @@
  * to rest. */
 #pragma once
 #include "dg/mesh_error.h"
+#include "dg/tail_error.h"
 
 /* Of one part of the error in rho_t. */
 typedef struct {
@@ -13,6 +14,14 @@ typedef struct {
   double total;            /* the integral of its product with the pace, as if nothing ever faded */
   double centre[MAX_AXES]; /* of the worst cell, when there last was one */
 } Accumulation;
+
+/* Of the error in the tails. */
+typedef struct {
+  double error[TAIL_DECADES];             /* of log(rho), by the decade in which the mass ends */
+  double growth_rate;                     /* the largest that a source has given them */
+  double pace;                            /* of the solution, remembered for as long as their lag */
+  double centre[MAX_AXES], largest_share; /* of the cell that has added most in one look */
+} TailAccumulation;
 
 /* The largest error that a state which the user reads has had. */
 typedef struct {
@@ -26,6 +35,7 @@ typedef struct {
 typedef struct {
   double pace, largest_mass, largest_contrast;
   Accumulation smooth, rough;
+  TailAccumulation tail;
   Finding finding;
 } SpeciesResolution;
 

@@ -79,16 +79,19 @@ PetscErrorCode monitor_resolution(Stepper *stepper, Reading reading, Resolution 
   PetscCall(operator_rate(stepper->op, occasion.time, stepper->state, evolution.potential,
                           stepper->next));
   stepper->op->evaluations--;
+  if (tails_can_matter(stepper->op))
+    forcing_at(&stepper->op->roughness.reaction, occasion.time, stepper->state);
   return resolution_look(resolution, &evolution, &occasion);
 }
 
 PetscErrorCode require_valid_densities(const Stepper *stepper) {
   const Model *const model = stepper->op->model;
   for (int a = 0; a < model->count; a++)
-    PetscCheck(stepper->latest.largest.density[a] <= model->species[a].largest_valid,
-               PETSC_COMM_SELF, RUN_FAILED,
-               "at t = %.10g the density reached %g, where the mobility is negative or H' falls or "
-               "is undefined. If the model saturates, give -upper_bound.",
-               stepper->progress.time, stepper->latest.largest.density[a]);
+    PetscCheck(
+        stepper->latest.largest.density[a] <= model->species[a].largest_valid, PETSC_COMM_SELF,
+        RUN_FAILED,
+        "at t = %.10g the density reached %.6g, where the mobility is negative or H' falls or "
+        "is undefined. If the model saturates, give -upper_bound.",
+        stepper->progress.time, stepper->latest.largest.density[a]);
   return PETSC_SUCCESS;
 }
