@@ -13,11 +13,11 @@ static PetscErrorCode grade(Pool *pool, const AxisSettings *settings, char name,
     fractions[i] = program_value(program, (double[VAR_COUNT]){fractions[i]});
   program_destroy(program);
   REQUIRE_INPUT(fabs(fractions[0]) < 1e-12 && fabs(fractions[cells] - 1) < 1e-12,
-                "-mesh_%c must be 0 at s = 0 and 1 at s = 1, but gives %g and %g. Rescale it.",
+                "-mesh_%c must be 0 at s = 0 and 1 at s = 1, but gives %.6g and %.6g. Rescale it.",
                 name, fractions[0], fractions[cells]);
   for (int i = 0; i < cells; i++)
     REQUIRE_INPUT(fractions[i + 1] > fractions[i],
-                  "-mesh_%c must increase, but does not between s = %g and s = %g. Correct it.",
+                  "-mesh_%c must increase, but does not between s = %.6g and s = %.6g. Correct it.",
                   name, (double)i / cells, (i + 1.0) / cells);
   return PETSC_SUCCESS;
 }
@@ -50,10 +50,11 @@ static PetscErrorCode axis_create(Pool *pool, const AxisSettings *settings, int 
   if (faces) move_faces(faces, axis);
   for (int i = 0; i < cells; i++)
     axis->smallest_width = fmin(axis->smallest_width, axis_width(axis, i));
-  REQUIRE_INPUT(axis->smallest_width > 1e-12 * fmax(fabs(settings->lower), fabs(settings->upper)),
-                "the cells along %c are too narrow for double precision (%g). Use fewer cells, or "
-                "move the domain towards the origin.",
-                name, axis->smallest_width);
+  REQUIRE_INPUT(
+      axis->smallest_width > 1e-12 * fmax(fabs(settings->lower), fabs(settings->upper)),
+      "the cells along %c are too narrow for double precision (%.6g). Use fewer cells, or "
+      "move the domain towards the origin.",
+      name, axis->smallest_width);
   return PETSC_SUCCESS;
 }
 

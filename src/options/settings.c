@@ -79,9 +79,13 @@ static void read_mesh(Reader *reader, MeshSettings *mesh) {
   int cells[MAX_AXES] = {1, 1, 1}, periodic[MAX_AXES] = {0};
   read_domain(reader, mesh);
   const bool are_chosen = options_find(reader->given, "accuracy") != NULL;
-  as_axis_integers(reader,
-                   are_chosen ? take_option(reader, "cells") : take_required(reader, "cells"),
-                   mesh->dimension, MAX_CELLS_PER_AXIS, cells);
+  Option *const given = take_option(reader, "cells");
+  if (!given && !are_chosen && reader_ok(reader))
+    message_set(reader->why,
+                "-cells is missing. Give it as -cells %s, or give an error such as -accuracy 1e-3 "
+                "and dgflow will choose.",
+                option_info("cells")->value);
+  as_axis_integers(reader, given, mesh->dimension, MAX_CELLS_PER_AXIS, cells);
   mesh->degree = as_integer(reader, take_option(reader, "degree"), 1, MAX_DEGREE);
   as_axis_choices(reader, take_option(reader, "boundary"), mesh->dimension, periodic);
   for (int a = 0; a < MAX_AXES; a++) {

@@ -43,10 +43,11 @@ PetscErrorCode pursuit_create(Problem *problem, History *history, Pursuit *pursu
   *pursuit = (Pursuit){.problem = problem, .history = history};
   PetscCall(measure_peak(&problem->stepper, &pursuit->peak));
   pursuit->earlier_peak = pursuit->peak;
-  REQUIRE_INPUT(settings->run.restart || !pursuit_has_reached_max(pursuit),
-                "-stop_at_max %g is not above the initial peak %g, so the run would end at once. "
-                "Raise it.",
-                settings->adapt.stop_at_max, pursuit->peak);
+  REQUIRE_INPUT(
+      settings->run.restart || !pursuit_has_reached_max(pursuit),
+      "-stop_at_max %.6g is not above the initial peak %.6g, so the run would end at once. "
+      "Raise it.",
+      settings->adapt.stop_at_max, pursuit->peak);
   history->has_own_faces |= settings->adapt.moves_mesh;
   if (history->growth.peak == 0)
     peak_growth_note(&history->growth, problem->stepper.progress.time, pursuit->peak);

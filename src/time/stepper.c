@@ -101,11 +101,12 @@ static PetscErrorCode evaluate_dt(Stepper *stepper) {
     Program *const program = program_create(op->model->pool, 1, &stepper->settings.dt);
     stepper->given_dt = program_value(program, (double[VAR_COUNT]){h});
     program_destroy(program);
-    REQUIRE_INPUT(isfinite(stepper->given_dt) &&
-                      stepper->given_dt > 1e-13 * (stepper->settings.end - stepper->settings.start),
-                  "-dt must be positive and reach -t_end within 10^13 steps, but is %g at h = %g. "
-                  "Correct it.",
-                  stepper->given_dt, h);
+    REQUIRE_INPUT(
+        isfinite(stepper->given_dt) &&
+            stepper->given_dt > 1e-13 * (stepper->settings.end - stepper->settings.start),
+        "-dt must be positive and reach -t_end within 10^13 steps, but is %.6g at h = %.6g. "
+        "Correct it.",
+        stepper->given_dt, h);
   }
   REQUIRE_INPUT(stepper->given_dt > 0 || stepper->settings.stepping != STEPPING_FIXED,
                 "fixed stepping needs a step. Give one, such as -dt \"0.001*h^2\".");
@@ -235,7 +236,7 @@ PetscErrorCode stepper_advance(Stepper *stepper, double target) {
   PetscCall(fail_together(stepper->op->mesh->comm, RUN_FAILED, &stepper->failure));
   SETERRQ(PETSC_COMM_SELF, RUN_FAILED,
           "at t = %.10g the step fell to %.2g: the solution blows up or is too stiff there. Choose "
-          "an earlier -t_end, or a larger -tolerance.",
+          "an earlier -t_end, a peak to stop at with -stop_at_max, or a larger -tolerance.",
           stepper->progress.time, stepper->controller.accurate_dt);
 }
 
