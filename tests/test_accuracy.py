@@ -74,6 +74,75 @@ def test_in_two_dimensions(solver, accuracy):
     check(solver.run(f"{gaussian(2)} -accuracy {accuracy} -snapshots 0", ranks=2), accuracy)
 
 
+def fisher_wave(right, t_end):
+    wave = known("1/(1+exp((x-5*t/sqrt(6))/sqrt(6)))^2")
+    return f"-domain -50,{right} {DIFFUSION} -source rho*(1-rho) {wave} -t_end {t_end} -snapshots 0"
+
+
+@pytest.mark.parametrize(
+    ("options", "accuracy"),
+    [
+        (f"{fisher_wave(350, 150)} -adapt", 1e-3),
+        pytest.param(fisher_wave(950, 300), 1e-2, marks=pytest.mark.long),
+    ],
+    ids=["moving", "equal"],
+)
+def test_coarse_fronts_that_have_all_run_away_are_not_believed(batch, options, accuracy):
+    check(batch.run(f"{options} -accuracy {accuracy}"), accuracy)
+
+
+@pytest.mark.parametrize(
+    ("size", "t_end", "accuracy"),
+    [(1e-8, 18, 1e-2)]
+    + [
+        pytest.param(*case, marks=pytest.mark.long)
+        for case in [(1e-10, 22, 1e-2), (1e-8, 17.5, 1e-3), (1e-6, 13, 1e-4)]
+    ],
+)
+def test_the_errors_of_a_small_perturbation_grow_with_it(batch, size, t_end, accuracy):
+    options = (
+        f"-domain 0,2*pi -boundary periodic {DIFFUSION} -interaction -2/pi*cos(x) "
+        f"-initial 1+{size}*cos(x) -t_end {t_end} -snapshots 0"
+    )
+    x = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    fine = batch.run(f"{options} -cells 10 -degree 6 -tolerance 1e-8").final.evaluate(x)
+    run = batch.run(f"{options} -accuracy {accuracy}")
+    error = np.abs(run.final.evaluate(x) - fine).mean()
+    assert error <= accuracy and error <= 3 * run.summary["error_estimate"]
+
+
+@pytest.mark.long
+def test_data_that_stay_under_resolved_put_the_accuracy_in_doubt(solver):
+    spike = known("exp(-(x-.37)^2/(4*(t+1e-6)))/sqrt(4*pi*(t+1e-6))")
+    options = f"-domain -10,10 {DIFFUSION} {spike} -t_end 0.5 -accuracy 1e-4"
+    run = solver.run(options)
+    assert "is not assured" in run.warnings and "Try -adapt" in run.warnings
+    assert "-adapt may be much faster" in run.log and "setting up" not in run.log
+    check(solver.run(f"{options} -adapt"), 1e-4)
+
+
+def test_a_limit_on_the_steps_interrupts_the_run_that_has_a_checkpoint(batch):
+    run = batch.run(f"{SINE} -accuracy 1e-4 -ts_max_steps 5 -snapshots 0", status="interrupted")
+    assert run.summary["steps"] == 5 and (run.folder / "checkpoint.h5").exists()
+
+
+def test_the_search_ends_where_rounding_sets_the_estimate(batch):
+    run = batch.run(f"-domain 0,1 {DIFFUSION} -initial 1+x -t_end 0.1 -accuracy 1e-16 -snapshots 0")
+    assert run.summary["error_estimate"] < 1e-11 and run.summary["nodes"] < 200
+    assert "close to rounding" in run.summary["warnings"][0]
+
+
+@pytest.mark.long
+def test_a_trial_that_is_overdue_is_given_up(solver):
+    """Only fine meshes see the top of c, where a and b oscillate a million times."""
+    run = solver.run(
+        "-domain 0,1 -species a,b,c -a_initial 2 -b_initial 3 -c_initial 1+exp(-1e6*(x-0.4321)^2) "
+        "-a_source (c>1.9)*1e7*(b-2) -b_source (c>1.9)*1e7*(2-a) -t_end 1 -accuracy 1e-6 "
+        "-max_wall_time 5 -snapshots 0"
+    )
+    assert "was not reached" in run.warnings and run.final["c"].max() < 1.9
+
+
 def test_a_system_with_a_field_on_a_moving_mesh(batch):
     run = batch.run(
         "-domain 0,10 -species p,n -internal_energy p*log(p)+n*log(n) -initial 1 -fields phi "
@@ -162,13 +231,14 @@ def test_a_failing_model_fails_once(solver):
     message = solver.refusal(
         "-domain 0,1 -source rho^2 -initial 1 -t_end 2 -accuracy 1e-3", exit_status=1
     )
-    assert "blows up" in message or "infinite" in message
+    assert "blows up" in message and "-stop_at_max" in message
     assert dgflow.load("dgflow.out").summary["blowup_time"] == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
+        ("", "or give an error such as -accuracy"),
         ("-accuracy 0", "between 0 and 1"),
         ("-accuracy 1e-3 -steady_tolerance 1e-6", "cannot go with -steady_tolerance"),
         ("-accuracy 1e-3 -initial x", "is negative"),

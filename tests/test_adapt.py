@@ -116,6 +116,66 @@ def test_a_pulled_front_keeps_its_tail(batch):
     assert distance(batch.run(f"{fisher} -cells 40 -degree 3 -adapt").summary["mass"], fine) <= 2e-3
 
 
+FISHER = f"{DIFFUSION} -source rho*(1-rho) -snapshots 0"
+SURVIVAL = (
+    f"-domain 0,20 {DIFFUSION} -initial exp(-(x-5)^2/.4)/sqrt(.4*pi) -drift_x -20 "
+    "-wall_value_left 0 -degree 3 -snapshots 0"
+)
+# Results that stem from a far tail: the options, the mass, and cells that are too few and enough.
+# The masses come from a fine mesh, the wave of Ablowitz and Zeppetella, and the method of images.
+TAILS = {
+    "front": (f"{FISHER} -domain 0,400 -initial exp(-x^2) -t_end 150 -degree 3", 291.1, 20, 60),
+    "wave": (
+        f"{FISHER} -domain -50,950 -initial 1/(1+exp(x/sqrt(6)))^2 -t_end 100 -degree 4",
+        50 + 494 / np.sqrt(6),
+        20,
+        100,
+    ),
+    "survival": (f"{SURVIVAL} -t_end 0.5", 1.81902e-6, 40, 160),
+    "rare survival": (f"{SURVIVAL} -t_end 0.75", 4.98179e-15, 40, 500),
+}
+
+
+@pytest.mark.parametrize("name", TAILS)
+def test_a_tail_that_matters_and_is_too_coarse_draws_a_warning(batch, name):
+    options, mass, cells, _ = TAILS[name]
+    run = batch.run(f"{options} -cells {cells} -adapt")
+    assert abs(run.summary["mass"] / mass - 1) > 0.01
+    assert any("a far tail" in warning for warning in run.summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["wave", "survival"]
+    + [pytest.param(name, marks=pytest.mark.long) for name in ("front", "rare survival")],
+)
+def test_a_tail_that_matters_is_right_on_enough_cells(batch, name):
+    options, mass, _, cells = TAILS[name]
+    run = batch.run(f"{options} -cells {cells} -adapt")
+    assert abs(run.summary["mass"] / mass - 1) < 2e-3 and run.summary["warnings"] == []
+
+
+@pytest.mark.long
+def test_a_tail_is_watched_across_a_restart_and_on_several_ranks(solver):
+    options = f"{TAILS['survival'][0]} -cells 40 -adapt"
+    warnings = solver.run(options).summary["warnings"]
+    part = solver.run(f"{options} -ts_max_steps 100", status="interrupted")
+    assert solver.run(f"-restart {part.folder}").summary["warnings"] == warnings != []
+    assert "a far tail" in solver.run(options, ranks=2).warnings
+
+
+@pytest.mark.parametrize(
+    ("seed", "rate", "mesh"), [(1e-3, 10, "-accuracy 1e-3"), (1e-9, 25, "-cells 40 -degree 4")]
+)
+def test_a_light_seed_between_the_nodes_is_kept(batch, seed, rate, mesh):
+    run = batch.run(
+        f"-domain -5,5 -internal_potential 0.001*log(rho) -source rho*{rate}*(x>0) -t_end 1 "
+        f"-initial exp(-(x+3)^2*4)+{seed}*exp(-(x-3.137)^2/2e-4) {mesh} -adapt -snapshots 0"
+    )
+    mass = np.sqrt(np.pi) * (0.5 + seed * np.sqrt(2e-4) * np.exp(rate))
+    assert run.summary["mass"] == pytest.approx(mass, rel=1e-3) and run.summary["warnings"] == []
+
+
 def test_a_smooth_solution_keeps_its_equal_cells(batch):
     sine = f"-domain -pi,pi -boundary periodic -cells 20 {DIFFUSION} -initial 2+sin(x) -t_end 1"
     run = batch.run(f"{sine} -adapt -snapshots 0")
@@ -273,7 +333,21 @@ def test_the_run_stops_where_the_peak_reaches_a_value(batch, stepping):
     assert run.summary["blowup_time"] == pytest.approx(1, abs=1e-3)
 
 
-@pytest.mark.parametrize("source", ["rho", "rho*t", "rho^2*(1-rho/2000)"])
+@pytest.mark.parametrize(
+    ("source", "peak", "time"),
+    [("rho^1.1", 1e6, 10), ("rho^3", 1e3, 0.5), ("exp(rho)", 20, 1 / np.e)],
+)
+def test_slow_and_fast_poles_have_a_blowup_time(batch, source, peak, time):
+    run = batch.run(
+        f"-domain 0,1 -cells 2 -source {source} -initial 1 "
+        f"-t_end 20 -stop_at_max {peak} -snapshots 0"
+    )
+    assert run.summary["blowup_time"] == pytest.approx(time, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "source", ["rho", "rho*t", "rho*t^2/4", "rho*log(1+rho)/2", "rho^2*(1-rho/2000)"]
+)
 def test_growth_without_a_pole_has_no_blowup_time(batch, source):
     run = batch.run(f"-domain 0,1 -cells 2 -source {source} -initial 1 -t_end 6 -stop_at_max 1e9")
     assert run.summary["time"] == 6 and not run.summary["reached_max"]
@@ -283,7 +357,7 @@ def test_growth_without_a_pole_has_no_blowup_time(batch, source):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("-stop_at_max 1.5", "not above the initial peak"),
+        ("-stop_at_max 1.5", "not above the initial peak 2, so"),
         ("-stop_at_max -3", "must be positive"),
         ("-stop_at_max 4 -upper_bound 3 -mobility rho*(3-rho)", "above -upper_bound"),
         ("-adapt -ts_type bdf", "Leave out -ts_type"),

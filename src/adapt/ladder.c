@@ -66,6 +66,17 @@ static double possible_order(const Ladder *ladder, const Outcome *outcome) {
                                     log(ladder->ratio)));
 }
 
+/* Runs that have come to rest agree, however wrong their way there was. The truth is at rest too
+ * only if the time of arrival has settled, and well before the end. */
+static bool arrives_ever_later(const Outcome *earlier, const Outcome *outcome) {
+  static const double AT_REST = 0.95; /* of the span, by which a run has arrived */
+  static const double MOST_DELAY = 0.1, DELAYS_TO_END = 3;
+  return earlier->rest_time > 0 && outcome->rest_time < AT_REST * outcome->span &&
+         outcome->rest_time - earlier->rest_time >
+             fmin(MOST_DELAY * outcome->rest_time,
+                  (outcome->span - outcome->rest_time) / DELAYS_TO_END);
+}
+
 /* Two runs may agree by luck, as when a jump lies alike in their cells. So the difference before
  * the last has its say too. A difference that the errors in time explain tells nothing of the
  * order. */
@@ -74,7 +85,10 @@ void ladder_note(Ladder *ladder, const Outcome *outcome) {
   const double in_time = ladder->outcome.time_error + outcome->time_error;
   const double fall = ladder->outcome.difference / difference;
   ladder->best_order = possible_order(ladder, outcome);
+  const bool is_unsettled =
+      difference < ladder->goal && arrives_ever_later(&ladder->outcome, outcome);
   ladder->outcome = *outcome;
+  ladder->outcome.is_blind |= is_unsettled;
   ladder->part_in_space = fmax(0, difference - in_time);
   const bool tells_order = ++ladder->count > 2 && earlier > 0 && ladder->part_in_space > 0;
   ladder->order =
@@ -151,8 +165,14 @@ static double hoped_error(const Ladder *ladder, double ratio) {
   return error / pow(ratio, ladder->best_order);
 }
 
+bool ladder_is_at_floor(const Ladder *ladder) {
+  return ladder->estimate <= LEAST_GOAL || (ladder->rung.tolerance <= LEAST_TOLERANCE &&
+                                            ladder->estimate < 2 * ladder->outcome.time_error);
+}
+
 static bool is_satisfied(Ladder *ladder, double goal) {
-  if (!(ladder->estimate <= goal) || ladder->outcome.is_blind) return false;
+  if (!(ladder->estimate <= goal || ladder_is_at_floor(ladder)) || ladder->outcome.is_blind)
+    return false;
   return !ladder->outcome.is_coarse || ladder->outcome.work > MOST_EXTRA_WORK ||
          ladder->extra_count++ >= MOST_EXTRA_RUNGS;
 }

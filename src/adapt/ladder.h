@@ -17,14 +17,17 @@ typedef struct {
 
 /* What a run on a rung has shown. Errors are relative, and in L1. */
 typedef struct {
-  double difference;       /* from the run before; NaN if there was none */
-  double time_error;       /* as the steps have estimated it, and that of rounding */
-  double detail[MAX_AXES]; /* the last Legendre coefficient along each axis */
-  double work;             /* in stages of one node */
-  double rough_mass;       /* the largest share of a mass that has been in rough cells */
-  bool has_interface;      /* V jumps on a face, which the scheme treats to first order */
-  bool is_coarse;          /* a snapshot or the peak is likely to be off by 1% */
-  bool is_blind; /* the nodes miss a part of the model, so that runs may agree and be wrong */
+  double difference;           /* from the run before; NaN if there was none */
+  double time_error;           /* as the steps have estimated it, and that of rounding */
+  double detail[MAX_AXES];     /* the last Legendre coefficient along each axis */
+  double busy_share[MAX_AXES]; /* of the layers of cells, in which it is above its mean */
+  double rest_time, span; /* from the start until the solution has come to rest, and to the end */
+  double work;            /* in stages of one node */
+  double rough_mass;      /* the largest share of a mass that has been in rough cells */
+  bool has_interface;     /* V jumps on a face, which the scheme treats to first order */
+  bool is_coarse;         /* the run has drawn a warning of the mesh */
+  bool
+      is_blind; /* it misses a part of the model or of its course, so runs may agree and be wrong */
 } Outcome;
 
 typedef struct {
@@ -51,6 +54,9 @@ int ladder_degree(int dimension, double goal);
 
 /* Takes note of the run on the present rung. */
 void ladder_note(Ladder *ladder, const Outcome *outcome);
+
+/* Whether rounding sets the estimate, so that no finer rung would lower it. */
+bool ladder_is_at_floor(const Ladder *ladder);
 
 typedef enum {
   CLIMB_ENDED,  /* the goal is reached, or nothing finer is to be had; the rung stays */

@@ -51,7 +51,7 @@ static void explain_limit(const Search *search, Text *text) {
                 search->has_steps && search->has_cells ? "them" : "that");
     return;
   }
-  if (ladder->estimate <= LEAST_GOAL) {
+  if (ladder_is_at_floor(ladder)) {
     text_append(text, "That is close to rounding, so ask for less.");
     return;
   }
@@ -68,8 +68,11 @@ static void explain_limit(const Search *search, Text *text) {
 }
 
 /* The run that has just finished is the result. */
-static void accept(Search *search, double estimate, bool is_blind) {
+static void accept(Search *search, double estimate, const Trial *trial) {
   Text text = {0};
+  const char *const cure = search->runner.request->settings.adapt.moves_mesh
+                               ? "Compare with a run on twice the cells."
+                               : "Try -adapt.";
   search->is_done = true;
   search->estimate = estimate;
   explain_limit(search, &text);
@@ -82,12 +85,17 @@ static void accept(Search *search, double estimate, bool is_blind) {
   else if (estimate > search->accuracy)
     issue_warning(search->comm, "-accuracy %g was not reached: the error is estimated at %.2g. %s",
                   search->accuracy, estimate, text_string(&text));
-  else if (is_blind)
+  else if (search->refinement.ladder.outcome.is_blind)
     issue_warning(
         search->comm,
-        "-accuracy %g is not assured: even the finest run missed a feature of the model or "
-        "outgrew its mesh, so the estimate of %.2g may be too low. Try -adapt.",
-        search->accuracy, estimate);
+        "-accuracy %g is not assured: even the finest run missed a feature of the model, outgrew "
+        "its mesh or came to rest too early, so the estimate of %.2g may be too low. %s",
+        search->accuracy, estimate, cure);
+  else if (trial->outcome.is_coarse)
+    issue_warning(search->comm,
+                  "-accuracy %g is not assured: the mesh has drawn a warning, so the estimate of "
+                  "%.2g may be too low. %s",
+                  search->accuracy, estimate, cure);
   text_destroy(&text);
   warnings_release(search->comm);
 }
@@ -98,7 +106,7 @@ static PetscErrorCode judge_on_ladder(Trial *trial, double *estimate) {
   Refinement *const refinement = &search->refinement;
   if (refinement->next != CLIMB_ENDED) PetscCall(refinement_note(refinement, trial));
   *estimate = refinement->ladder.estimate;
-  if (refinement->next == CLIMB_ENDED) accept(search, *estimate, trial->outcome.is_blind);
+  if (refinement->next == CLIMB_ENDED) accept(search, *estimate, trial);
   return solution_destroy(&trial->solution);
 }
 
@@ -183,8 +191,7 @@ static PetscErrorCode judge_by_reference(Trial *trial, double *estimate) {
     print_line(search->comm, "  %-19s %s: error about %.2g", "trial",
                rung_name(&search->rung, search->refinement.ladder.dimension).text, *estimate);
   search->is_last = !improve(search, trial, *estimate);
-  if (search->is_last && !trial->is_dry)
-    accept(search, *estimate, search->refinement.ladder.outcome.is_blind);
+  if (search->is_last && !trial->is_dry) accept(search, *estimate, trial);
   return PETSC_SUCCESS;
 }
 

@@ -9,8 +9,8 @@
 #include "output/checkpoint.h"
 #include "run/budget.h"
 
-static PetscErrorCode set_species(const Problem *problem, const Limiter *limiter, int a,
-                                  double *field, double *peak) {
+static PetscErrorCode set_species(Problem *problem, const Limiter *limiter, int a, double *field,
+                                  double *peak) {
   const Model *const model = &problem->settings->model;
   const InitialSettings *const initial = &problem->settings->initial[a];
   const OptionName option = model_option(model, a, initial->file ? "initial_file" : "initial");
@@ -20,6 +20,7 @@ static PetscErrorCode set_species(const Problem *problem, const Limiter *limiter
   else
     PetscCall(initial_from_formula(&problem->mesh, model->pool, initial->formula, option.text,
                                    field, &warning));
+  problem->has_coarse_data |= warning.text[0] != 0;
   issue_warning(problem->mesh.comm, "%s", warning.text);
   PetscCall(initial_finish(limiter, &problem->confinement, initial->mass, option.text, field, peak,
                            &warning));

@@ -8,7 +8,8 @@
 typedef struct {
   Settings *settings;
   Mesh mesh;
-  bool has_own_faces; /* and not those of the settings */
+  bool has_own_faces;   /* and not those of the settings */
+  bool has_coarse_data; /* the mesh is too coarse for the initial data */
   Convolution convolution;
   Confinement confinement;
   Operator op;

@@ -64,6 +64,12 @@ static OptionList options_for(const Runner *runner, const Rung *rung, bool is_re
   return options;
 }
 
+/* Each run has a set-up of its own, which is short however long the search has been. */
+static void restart_set_up_clock(MPI_Comm comm) {
+  SetUpMonitor *const monitor = set_up_monitor(comm);
+  monitor->start_clock = monitor->shown_clock = MPI_Wtime();
+}
+
 static PetscErrorCode launch(Runner *runner, Settings *settings, const char *checkpoint,
                              Trial *trial) {
   Observer *const observer = runner->observer;
@@ -79,6 +85,7 @@ static PetscErrorCode launch(Runner *runner, Settings *settings, const char *che
   runner->has_written |= !trial->is_dry;
   observer->trial = trial;
   observer->record.count = 0;
+  restart_set_up_clock(comm);
   const PetscErrorCode code = runner->launch(comm, settings, checkpoint, observer, &problem);
   observer->trial = outer;
   if (trial->is_dry) observer->record = record;
@@ -159,6 +166,21 @@ static void show_trial(const Refinement *refinement) {
   text_destroy(&text);
 }
 
+/* Once, when equal cells become many while most of them have little to resolve. */
+static void suggest_adapt(Refinement *refinement) {
+  static const int MANY_CELLS[MAX_AXES] = {300, 60, 30}; /* along an axis, by dimension */
+  static const double FEW_LAYERS = 0.2;
+  const Ladder *const ladder = &refinement->ladder;
+  const Request *const request = refinement->runner->request;
+  if (request->settings.adapt.moves_mesh || refinement->has_suggested_adapt) return;
+  for (int a = 0; a < ladder->dimension; a++)
+    refinement->has_suggested_adapt |= ladder->rung.cells[a] >= MANY_CELLS[ladder->dimension - 1] &&
+                                       ladder->outcome.busy_share[a] < FEW_LAYERS;
+  if (refinement->has_suggested_adapt)
+    print_line(request->comm, "  %-19s %s", "hint",
+               "few of these equal cells hold the detail, so -adapt may be much faster");
+}
+
 PetscErrorCode refinement_note(Refinement *refinement, Trial *trial) {
   Ladder *const ladder = &refinement->ladder;
   trial->outcome.difference = NAN;
@@ -173,6 +195,7 @@ PetscErrorCode refinement_note(Refinement *refinement, Trial *trial) {
   show_trial(refinement);
   PetscCall(limit_work(refinement));
   refinement->next = ladder_climb(ladder);
+  if (refinement->next != CLIMB_ENDED) suggest_adapt(refinement);
   return PETSC_SUCCESS;
 }
 

@@ -36,6 +36,7 @@ typedef struct {
   Solution solution;
   Climb next;
   int failures;
+  bool has_suggested_adapt;
   double clock; /* at the end of the last run */
 } Refinement;
 

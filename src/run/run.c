@@ -144,6 +144,11 @@ static bool is_given_up(const Run *run) {
   return run->observer->trial && trial_is_overdue(run->observer->trial);
 }
 
+/* -ts_max_steps is meant for the run that leaves a checkpoint. */
+static bool is_out_of_steps(const Run *run) {
+  return !observer_is_dry(run->observer) && stepper_is_out_of_steps(run->stepper);
+}
+
 static PetscErrorCode loop(Run *run) {
   if (!observer_is_dry(run->observer)) print_progress_heading(run->comm);
   PetscCall(stepper_monitor(run->stepper));
@@ -154,7 +159,7 @@ static PetscErrorCode loop(Run *run) {
     if (run->stepper->progress.time >= run->settings->time.end ||
         pursuit_has_reached_max(&run->pursuit))
       run->ending = ENDING_FINISHED;
-    else if (stepper_is_out_of_steps(run->stepper) || is_given_up(run))
+    else if (is_out_of_steps(run) || is_given_up(run))
       run->ending = ENDING_STEP_LIMIT;
     else
       PetscCall(take_step(run));
@@ -244,12 +249,13 @@ static PetscErrorCode begin(Run *run, Problem *problem, const char *checkpoint) 
   const TimeSettings *const span = &run->settings->time;
   PetscCall(recorder_create(problem, observer_is_dry(run->observer), &run->observer->record,
                             &run->recorder));
+  if (run->observer->trial) run->observer->trial->outcome.is_coarse = problem->has_coarse_data;
   bool has_controller = false;
   if (checkpoint) {
     PetscCall(checkpoint_read(checkpoint, run->settings, stepper, &run->recorder.history,
                               &has_controller));
     REQUIRE_INPUT(stepper->progress.time <= span->end,
-                  "-t_end %g lies before the checkpoint's time %.10g. Raise it.", span->end,
+                  "-t_end %.6g lies before the checkpoint's time %.10g. Raise it.", span->end,
                   stepper->progress.time);
     print_line(run->comm, "  %-19s from %s at t = %.10g, step %lld", "restart", checkpoint,
                stepper->progress.time, (long long)stepper->progress.steps);

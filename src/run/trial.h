@@ -6,6 +6,16 @@
 #include "output/history.h"
 #include "run/problem.h"
 
+/* The length of the solution's path against the time, at evenly spaced steps. */
+enum { PATH_POINTS = 512 };
+typedef struct {
+  double time[PATH_POINTS], length[PATH_POINTS];
+  int count;
+  int64_t steps; /* so far */
+  int thinnings; /* each of which has doubled the steps between two points */
+  double total;
+} Path;
+
 typedef struct Trial {
   bool is_dry; /* it shows nothing and writes nothing */
   /* Called, collectively, once the run has finished and before its summary. Returns its error. */
@@ -22,6 +32,8 @@ typedef struct Trial {
 
   /* Of the estimates of the error of each step. See dg/resolution.h for the lag. */
   double total[MAX_SPECIES], lag[MAX_SPECIES], largest_mass[MAX_SPECIES];
+  double lag_in_motion[MAX_SPECIES]; /* without the errors of rounding */
+  Path path;
   int64_t attempts;
 } Trial;
 
