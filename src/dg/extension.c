@@ -72,7 +72,8 @@ Stage extension_term_inputs(const Extension *extension, TermKind kind) {
   if (kind == TERM_TRANSPORT) {
     stage.drift = main->velocity;
   } else if (kind == TERM_FIELDS) {
-    stage.in += extension->op->model->count * extension->op->mesh->layout.size;
+    stage.in =
+        main->in ? main->in + extension->op->model->count * extension->op->mesh->layout.size : NULL;
     stage.mobility_factor = extension->diffusion;
   } else {
     stage.mobility_factor = main->mobility_factor;

@@ -27,7 +27,7 @@ static void add_derivative(const Line *line, const double *field, double slope[]
   if (!field) return;
   const Basis *const basis = line->basis;
   const int k = basis->degree;
-  double q[MAX_NODES];
+  double q[MAX_NODES] = {0};
   for (int r = 0; r <= k; r++) q[r] = field[line->first + r * line->stride];
   for (int r = 0; r <= k; r++) {
     double sum = 0;

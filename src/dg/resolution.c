@@ -124,8 +124,9 @@ static void judge(const Occasion *occasion, const MeshError *found, int degree, 
  * only puts that ahead by a lag. A front that has come to rest less than a lag ago may in truth
  * still be on its way, so its pace is remembered. */
 static PetscErrorCode follow_tails(const Evolution *evolution, const Occasion *occasion, int a,
-                                   double dt, SpeciesResolution *species, MeshError *found) {
-  TailAccumulation *const tail = &species->tail;
+                                   double dt, Resolution *resolution, MeshError *found) {
+  const SpeciesResolution *const species = &resolution->species[a];
+  TailAccumulation *const tail = &resolution->tails[a];
   const Bulk bulk = {found->peak, species->largest_mass, found->growth_rate,
                      occasion->end - occasion->time};
   TailError now;
@@ -176,7 +177,7 @@ PetscErrorCode resolution_look(Resolution *resolution, const Evolution *evolutio
     else
       follow_rates(dt, species, &found);
     if (tails_can_matter(evolution->op))
-      PetscCall(follow_tails(evolution, occasion, a, dt, species, &found));
+      PetscCall(follow_tails(evolution, occasion, a, dt, resolution, &found));
     judge(occasion, &found, evolution->op->mesh->degree, &species->finding);
   }
   resolution->looks++;

@@ -35,14 +35,15 @@ typedef struct {
 typedef struct {
   double pace, largest_mass, largest_contrast;
   Accumulation smooth, rough;
-  TailAccumulation tail;
   Finding finding;
 } SpeciesResolution;
 
-/* It holds only doubles, so that a checkpoint stores it as one list. It starts as zeros. */
+/* It holds only doubles, so that a checkpoint stores it as one list. It starts as zeros. New
+ * members go to the end, so that the shorter list of an earlier release stays valid. */
 typedef struct {
   double looks, time, steps; /* their count, and the last one */
   SpeciesResolution species[MAX_SPECIES];
+  TailAccumulation tails[MAX_SPECIES];
 } Resolution;
 
 /* Who reads a state. */

@@ -13,7 +13,8 @@ static void list_nodes(const Mesh *mesh, int side, const double *open, Side *wal
   const Layout *const layout = &mesh->layout;
   const int axis = side / 2, is_upper = side % 2, lines = layout->cell_nodes / layout->nodes[axis];
   if (!axis_is_beyond(&mesh->axis[axis], is_upper ? layout->cells[axis] : -1)) return;
-  wall->nodes = allocate((size_t)mesh_layer_cells(mesh, axis) * lines, sizeof(WallNode));
+  wall->nodes =
+      reallocate(wall->nodes, (size_t)mesh_layer_cells(mesh, axis) * lines, sizeof(WallNode));
   for (int n = 0; n < mesh_layer_cells(mesh, axis); n++) {
     const Cell cell = mesh_layer_cell(mesh, axis, is_upper ? layout->cells[axis] - 1 : 0, n);
     const double depth = mesh->axis[axis].basis.weight[0] * (cell.upper[axis] - cell.lower[axis]);
@@ -37,7 +38,7 @@ static Side side_create(const Walls *walls, int side, const double *open) {
   Pool *const pool = walls->model->pool;
   const Wall *const given = &walls->model->walls[walls->component][side];
   const int variable = VAR_DENSITY + walls->component;
-  Side wall = {.kind = given->kind};
+  Side wall = {.kind = given->kind, .nodes = allocate(0, sizeof(WallNode))};
   if (wall.kind == WALL_CLOSED) return wall;
   list_nodes(mesh, side, open, &wall);
   if (!wall.count) return wall;
@@ -56,6 +57,7 @@ static Side side_create(const Walls *walls, int side, const double *open) {
 static void list_held_nodes(Walls *walls) {
   size_t most = 0;
   for (int side = 0; side < MAX_SIDES; side++) most += walls->sides[side].count;
+  free(walls->held);
   walls->held = allocate(most, sizeof(HeldNode));
   walls->held_at = allocate(walls->mesh->layout.size, sizeof(int));
   for (size_t n = 0; n < walls->mesh->layout.size; n++) walls->held_at[n] = NOT_HELD;
@@ -119,7 +121,8 @@ static void share_corners(const Walls *walls) {
 }
 
 Walls walls_create(const Mesh *mesh, const Model *model, int component, const double *open) {
-  Walls walls = {.mesh = mesh, .model = model, .component = component};
+  Walls walls = {
+      .mesh = mesh, .model = model, .component = component, .held = allocate(0, sizeof(HeldNode))};
   bool has_value = false;
   for (int side = 0; side < MAX_SIDES; side++) {
     walls.sides[side] = side_create(&walls, side, open);

@@ -32,7 +32,7 @@ static Forcing differentiate_forcing(const Forcing *forcing, int variable) {
 
 static void differentiate_coefficients(const Operator *op, int variable, Slopes *slopes) {
   const Model *const model = op->model;
-  Expr potentials[MAX_SPECIES], factors[MAX_SAMPLED];
+  Expr potentials[MAX_SPECIES], factors[MAX_SAMPLED] = {0};
   bool moves_potential = false;
   for (int a = 0; a < model->count; a++) {
     potentials[a] =

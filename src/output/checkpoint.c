@@ -205,13 +205,13 @@ static void read_warnings(HdfFile *file) {
   text_destroy(&warnings);
 }
 
-/* Without a list of the right length, the watch on the resolution starts anew. */
+/* What the list of an earlier release lacks starts anew. */
 static void read_resolution(HdfFile *file, Resolution *resolution) {
   if (!hdf_has(file, GROUP "/resolution")) return;
   size_t length = 0;
   double *const list = hdf_read_list(file, GROUP "/resolution", H5T_NATIVE_DOUBLE, &length);
-  if (!file->why.text[0] && length * sizeof *list == sizeof *resolution)
-    memcpy(resolution, list, sizeof *resolution);
+  if (!file->why.text[0] && length * sizeof *list <= sizeof *resolution)
+    memcpy(resolution, list, length * sizeof *list);
   free(list);
 }
 

@@ -139,8 +139,8 @@ PetscErrorCode continued_run_prepare(SteadyRun *run, const char *checkpoint) {
   if (checkpoint) PetscCall(resume(run, checkpoint));
   const double start = variants_start(&run->variants);
   REQUIRE_INPUT(fabs(steady->end - start) > 1e-9 * fabs(start),
-                "-continue_to %g is where %s starts. Give the other end of its range.", steady->end,
-                steady->parameter);
+                "-continue_to %.6g is where %s starts. Give the other end of its range.",
+                steady->end, steady->parameter);
   return steady->varies_mass ? PETSC_SUCCESS : variants_check_constant(&run->variants);
 }
 

@@ -67,6 +67,7 @@ static PetscErrorCode find_again(Stepper *stepper, double *direction, double *so
   op->kernels->combine(&op->plan, &right_side, solution);
   PetscCall(resolvent_create(stepper->op, &stepper->potential, &resolvent));
   PetscCall(KSPGMRESSetRestart(resolvent.solver, MOST_ITERATIONS));
+  PetscCall(KSPGMRESSetCGSRefinementType(resolvent.solver, KSP_GMRES_CGS_REFINE_ALWAYS));
   PetscCall(KSPSetTolerances(resolvent.solver, 1e-11, 0, PETSC_DEFAULT, MOST_ITERATIONS));
   PetscCall(resolvent_set(&resolvent, stepper->progress.time, stepper->state,
                           stepper->potential.now, stepper->progress.mass, shift));
