@@ -83,8 +83,8 @@ static void add_outfluxes(EquationReader *equation) {
 static int next_in_order(const Model *model, const Option *const options[], const bool is_done[]) {
   int next = NO_INTEGRAL;
   for (int n = 0; n < model->integral_count; n++) {
-    bool is_ready = !is_done[n];
-    for (int m = 0; m < model->integral_count; m++)
+    bool is_ready = !is_done[n] && options[n];
+    for (int m = 0; m < model->integral_count && is_ready; m++)
       is_ready &=
           is_done[m] || !formula_mentions(options[n]->value, model->integrals[m].name, false);
     if (is_ready &&
