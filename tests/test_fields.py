@@ -143,17 +143,27 @@ def test_python_takes_data_of_either_sign(data):
     assert distance(run.summary["integrals"]["left"], -0.125) <= 1e-9
 
 
-@pytest.mark.parametrize("potential", ["-2*c", "-c*(2+sin(x))+m*x"])
-def test_the_seam_of_a_periodic_axis_is_a_face_like_any_other(batch, potential):
-    model = (
-        f"{LOG} -fields c -c_source rho -c_decay 1 "
-        f"-integral_m rho*cos(x)/9 -confinement={potential}"
-    )
+@pytest.mark.parametrize(
+    ("across", "terms"),
+    [
+        ("", "-confinement=-2*c"),
+        ("", "-confinement=-c*(2+sin(x))+m*x"),
+        ("", "-mobility rho*(2+sin(x-t+c)) -velocity_x c*cos(x) -drift_x c -c_diffusion 2+sin(x)"),
+        ("", "-mobility rho*(1+(sin(x)>0)) -confinement t*cos(x)-c -c_time_scale 1 -c_initial 0"),
+        (",0,1", "-mobility_xy rho*sin(x+c)/3 -confinement=-c -wall_value_top 1+sin(x)/2"),
+    ],
+)
+def test_the_seam_of_a_periodic_axis_is_a_face_like_any_other(batch, across, terms):
+    model = f"{LOG} -fields c -c_source rho -c_decay 1 -integral_m rho*cos(x)/9 {terms}"
+    mesh = "-boundary periodic,noflux -cells 6,2" if across else "-boundary periodic -cells 6"
     options = (
-        f"{model} -boundary periodic -cells 6 -initial 1+cos(x-1)/2 -t_end 1 -stepping implicit"
+        f"{model} {mesh} -initial 1+cos(x-1)/2 -t_end 0.2 "
+        "-stepping implicit -tolerance 1e-7 -snapshots 0"
     )
-    first, turned = (batch.run(f"{options} -domain {ends}") for ends in ("0,2*pi", "-pi,pi"))
-    assert distance(first.summary["max"], turned.summary["max"]) <= 1e-9
+    first, turned = (
+        batch.run(f"{options} -domain {ends}{across}") for ends in ("0,2*pi", "-pi,pi")
+    )
+    assert distance(first.final["rho"], np.roll(turned.final["rho"], 9, axis=-1)) <= 1e-7
 
 
 def test_a_field_starts_from_a_snapshot(solver):
