@@ -15,8 +15,9 @@ FUZZ_SECONDS ?= 60
 ifeq ($(origin CC),default)
 CC := mpicc
 endif
-CFLAGS ?= -O2 -g
-JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
+CFLAGS ?= -O2 -g1
+CORES := $(shell getconf _NPROCESSORS_ONLN)
+JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(CORES))
 
 # Deferred, because `make run` may install the libraries first.
 LIBRARY_CFLAGS = $(eval LIBRARY_CFLAGS := $$(shell tools/dependencies.sh cflags))$(LIBRARY_CFLAGS)
@@ -154,7 +155,7 @@ $(BUILD)/fuzz/%.log: always
 
 lint: $(BUILD)/venv/has-lint
 	clang-format --dry-run --Werror $(C_FILES)
-	@echo clang-tidy; echo $(filter %.c,$(C_FILES)) | xargs -n 1 -P $$(getconf _NPROCESSORS_ONLN) \
+	@echo clang-tidy; echo $(filter %.c,$(C_FILES)) | xargs -n 1 -P $(CORES) \
 	  sh -c 'clang-tidy --quiet "$$@" -- $(LANGUAGE) $(SLEPC_CFLAGS) $(shell tools/dependencies.sh mpi-cflags)' sh
 	$(PYTHON) -m ruff check tools tests
 	$(PYTHON) -m ruff format --check tools tests

@@ -124,7 +124,8 @@ def test_the_length_of_the_domain_as_the_parameter(batch):
     assert_points(steady(batch, f"{options} -continue L -continue_to 4"), ("branch", np.pi))
 
 
-def test_a_stopped_continuation_goes_on_with_other_ranks(solver):
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.long)])
+def test_a_stopped_continuation_goes_on(solver, ranks):
     command = solver.command(f"{SHORT} -output stopped")
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         next(line for line in process.stdout if line.endswith("  branch\n"))
@@ -133,7 +134,7 @@ def test_a_stopped_continuation_goes_on_with_other_ranks(solver):
     stopped = dgflow.load("stopped")
     assert stopped.summary["status"] == "interrupted"
     assert "cannot change" in solver.refusal("-restart stopped -continue_to 2.2")
-    run = solver.run("-restart stopped", ranks=2, status="steady")
+    run = solver.run("-restart stopped", ranks, status="steady")
     assert_points(run, ("branch", 2))
     assert (
         Path(run.folder, "branch.csv")

@@ -17,7 +17,7 @@ def seeds(quick, all_seeds):
     ]
 
 
-@pytest.mark.parametrize("seed", seeds(10, 150))
+@pytest.mark.parametrize("seed", seeds(6, 150))
 def test_a_manufactured_solution_is_found(batch, seed):
     model = Manufactured(seed)
     options = model.command()

@@ -59,7 +59,7 @@ def test_a_thin_debye_layer_forces_no_small_steps(solver, across):
     assert run.summary["steps"] <= 400
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.long)])
 def test_a_floating_field_is_the_kernel_that_it_stands_for(solver, ranks):
     """On a circle, -c'' = rho - mean is solved by a parabola."""
     model = (
@@ -95,8 +95,15 @@ def test_a_field_that_the_mesh_cannot_hold_is_named(batch):
     assert "too coarse for the field c" in str(batch.run(options).summary["warnings"])
 
 
-@pytest.mark.parametrize("stepping", ["auto", "cfl"])
-def test_a_restart_repeats_the_run_bit_for_bit(solver, stepping):
+@pytest.mark.parametrize(
+    ("stepping", "ranks"),
+    [
+        ("auto", 2),
+        pytest.param("auto", 4, marks=pytest.mark.long),
+        pytest.param("cfl", 4, marks=pytest.mark.long),
+    ],
+)
+def test_a_restart_repeats_the_run_bit_for_bit(solver, stepping, ranks):
     options = (
         f"{LOG} -domain 0,2,0,1 -cells 4,3 -fields c,d "
         "-c_time_scale 1 -c_initial x -c_source rho-d "
@@ -110,7 +117,7 @@ def test_a_restart_repeats_the_run_bit_for_bit(solver, stepping):
     second = solver.run(f"-restart {first.folder}", output=first.folder)
     assert all(np.array_equal(second.final[name], whole.final[name]) for name in ("rho", "c", "d"))
     assert second.summary["escaped_left"] == whole.summary["escaped_left"]
-    split = solver.run(options, ranks=4)
+    split = solver.run(options, ranks)
     assert distance(split.final["rho"], whole.final["rho"]) <= 1e-6
     assert distance(split.summary["escaped_top"], whole.summary["escaped_top"]) <= 1e-6
 

@@ -106,7 +106,11 @@ def kramers_rate(height):
 
 
 @pytest.mark.parametrize(
-    ("mesh", "ranks"), [("-domain -2,2 -cells 64", 1), ("-domain -2,2,-3,3 -cells 40,4", 2)]
+    ("mesh", "ranks"),
+    [
+        ("-domain -2,2 -cells 64", 1),
+        pytest.param("-domain -2,2,-3,3 -cells 40,4", 2, marks=pytest.mark.long),
+    ],
 )
 def test_escape_over_a_barrier(solver, mesh, ranks):
     along_y = "+y^2/4" if ranks > 1 else ""

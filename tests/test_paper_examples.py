@@ -137,6 +137,7 @@ def test_staircase(solver, section):
     section.check("bumps lost, less the drops", 4 - len(pieces(run.final)) - len(bursts), 0, 0)
 
 
+@pytest.mark.long
 def test_compact_kernel(solver, section):
     text = (
         "`compact_connected.opts` and `compact_disconnected.opts`. **The second differs from the "

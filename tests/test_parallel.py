@@ -33,7 +33,9 @@ def assert_same(run, serial, tolerance=1e-11):
         (f"{MODEL} -cells 5,40 -boundary periodic -degree 3 -t_end 5e-4", (2, 4)),
         (f"{MODEL} -cells 5,3", (2, 3, 4, 5, 6)),
         (f"{MODEL} -cells 7,1", (2, 3, 4, 5, 6)),
-        ("@pks -dt 0.0005*h^2 -t_end 0.001 -snapshots 1", (2, 3, 4, 6)),
+        pytest.param(
+            "@pks -dt 0.0005*h^2 -t_end 0.001 -snapshots 1", (2, 3, 4, 6), marks=pytest.mark.long
+        ),
         ("@compact_connected -dt 0.01*h^2 -t_end 0.02 -snapshots 1", (3,)),
         ("@cell_sorting -cells 9,8 -dt 1e-3 -t_end 0.02 -snapshots 1", (4,)),
     ],
@@ -60,7 +62,12 @@ def test_keller_segel_on_many_ranks(solver, ranks):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "end"), [(3, 0.5), pytest.param(256, 1e-5, marks=pytest.mark.long)]
+    ("ranks", "end"),
+    [
+        (3, 0.1),
+        pytest.param(3, 0.5, marks=pytest.mark.long),
+        pytest.param(256, 1e-5, marks=pytest.mark.long),
+    ],
 )
 def test_auto_stepping_agrees_within_its_tolerance(solver, ranks, end):
     options = f"@pks -t_end {end} -snapshots 0"

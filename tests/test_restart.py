@@ -31,8 +31,10 @@ def assert_identical(run, unbroken):
         (PKS, 1),
         (f"{PKS} -boundary periodic", 2),
         (f"{PKS} -stepping cfl -t_end 0.3", 1),
-        (f"{PKS} -dt 1e-3", 3),
-        ("@cell_sorting -cells 8 -t_end 5 -snapshots 3", 2),
+        (f"{PKS} -dt 1e-3 -t_end 0.1", 3),
+        pytest.param(f"{PKS} -dt 1e-3", 3, marks=pytest.mark.long),
+        ("@cell_sorting -cells 8 -t_end 5 -snapshots 3", 1),
+        pytest.param("@cell_sorting -cells 8 -t_end 5 -snapshots 3", 2, marks=pytest.mark.long),
         ("@saturation -t_end 3", 1),
         ("@superlinear_supercritical", 1),
     ],
@@ -47,7 +49,7 @@ def test_a_restart_equals_the_unbroken_run_bit_for_bit(solver, options, ranks):
 
 
 @pytest.mark.parametrize(("stepping", "tolerance"), [("-dt 1e-3 -t_end 0.1", 1e-11), ("", 1e-4)])
-@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.long)])
 def test_a_restart_on_other_ranks(solver, ranks, stepping, tolerance):
     unbroken = solver.run(f"{PKS} {stepping}", 2)
     half = solver.run(
@@ -205,11 +207,11 @@ def test_a_folder_in_use_is_refused(solver):
         assert dgflow.load("out").snapshot(0).time == 0
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kills", [2, pytest.param(50, marks=pytest.mark.long)])
 def test_nothing_is_lost_to_sigkill(solver, kills):
     """A checkpoint is written at every step, and every other kill waits for a file to be open."""
     options, draw = "@pks -cells 13,7 -t_end 1 -snapshots 60", random.Random(kills)
-    unbroken = {ranks: solver.run(options, ranks) for ranks in (1, 2)}
+    unbroken = {ranks: solver.run(options, ranks) for ranks in (1, 2)[: kills // 2]}
     for trial in range(kills):
         ranks, folder = 1 + trial // 2 % 2, Path(f"out_{trial}")
         with started(

@@ -90,6 +90,7 @@ def spread(run, species):
     return own["second_moment"] / own["mass"]
 
 
+@pytest.mark.long
 def test_cells_sort_into_a_core_and_a_shell(solver):
     run = solver.run("@cell_sorting -cells 24 -snapshots 0")
     assert_structure(run)

@@ -108,7 +108,10 @@ def test_sweep_refuses_a_constant_that_is_not_used(solver):
     assert "no formula" in shell(command)
 
 
-@pytest.mark.parametrize(("kind", "nodes"), [("", [900, 900]), ("--weak", [900, 3600])])
+@pytest.mark.parametrize(
+    ("kind", "nodes"),
+    [("", [900, 900]), pytest.param("--weak", [900, 3600], marks=pytest.mark.long)],
+)
 def test_scaling(solver, kind, nodes):
     tool(f"scaling {ROOT}/input/pks.opts --ranks 1,4 --steps 10 {kind} -- -cells 10")
     table = read_table("scaling.out/scaling.csv")
@@ -117,6 +120,7 @@ def test_scaling(solver, kind, nodes):
     assert Path("scaling.out/scaling.png").exists()
 
 
+@pytest.mark.long
 def test_the_scaling_model_counts_the_messages_that_are_sent(solver):
     model = runpy.run_path(str(ROOT / "tools/bench/scaling_model.py"))
     options = (
