@@ -82,11 +82,6 @@ def test_a_small_spot_is_not_overlooked():
     assert_right(problems, methods=(*FAST, "direct sum"))
 
 
-def test_a_direct_sum_has_a_limit(solver):
-    message = solver.refusal("@pks -mesh_x s^2 -interaction max(1-r,0)", ranks=2)
-    assert "limited to 16384 nodes" in message and "Use a uniform mesh" in message
-
-
 def test_logarithmic_potential_on_a_large_mesh(solver):
     mesh = f"-domain -1,2,0,2 -cells 64 -degree 3 -mesh_x {PEAKED} -mesh_y s^3"
     run = solver.run(f"{mesh} -interaction log(r) -initial 1 -t_end 0")

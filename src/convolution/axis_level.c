@@ -199,38 +199,14 @@ typedef struct {
   double multiple;
 } LevelFactor;
 
-/* Adds the integrals of factor(gap) times the basis, where the gap from the source to the target
- * runs from `at_lower` on the cell's lower face down to `at_upper`, within |gap| <= reach. */
-static void integrate_image(const LevelFactor *of, double at_lower, double at_upper, double reach,
-                            double entries[]) {
-  const Basis *const basis = &axis_of(of->level)->basis;
-  const GaussRule *const gauss = &of->level->gauss;
-  const double end = fmin(at_lower, reach);
-  for (double from = fmax(at_upper, -reach); from < end;) {
-    const double to = fmin(end, factor_next_break(of->factor, from));
-    for (int i = 0; i < gauss->count; i++) {
-      const double step = (to - from) * gauss->node[i];
-      const double weight =
-          of->multiple * (to - from) * gauss->weight[i] * factor_value(of->factor, from + step);
-      double values[MAX_NODES];
-      basis_evaluate(basis, (at_lower - from - step) / (at_lower - at_upper), values);
-      for (int p = 0; p < basis->count; p++) entries[p] += weight * values[p];
-    }
-    from = to;
-  }
-}
-
 static void add_segment(const LevelFactor *of, double x, const Segment *from, double entries[]) {
   const AxisLevel *const level = of->level;
   const Kernels *const kernels = level->kernels;
   const Axis *const axis = axis_of(level);
   if (!from->is_panel && kernels->rule == RULE_EXACT) {
-    const int images = kernels->nearest_image[level->axis];
-    const double reach =
-        fmin(factor_reach(of->factor), images ? kernels->reach[level->axis] : INFINITY);
-    for (int turns = -images; turns <= images; turns++)
-      integrate_image(of, x - lower_end(level, from) + turns * axis->length,
-                      x - upper_end(level, from) + turns * axis->length, reach, entries);
+    const SourceCell cell = {&axis->basis, &level->gauss, x - lower_end(level, from),
+                             x - upper_end(level, from), kernels->period[level->axis]};
+    factor_add_moments(of->factor, of->multiple, &cell, entries);
     return;
   }
   for (int p = 0; p < from->points; p++) {

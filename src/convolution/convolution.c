@@ -1,6 +1,7 @@
 #include "convolution/convolution.h"
 
 #include "base/memory.h"
+#include "base/warning.h"
 
 enum { INDEX_BYTES_PER_NODE = 12 * sizeof(PetscInt) }; /* in the two star forests */
 
@@ -134,4 +135,26 @@ PetscErrorCode convolution_add(Convolution *convolution, const double *state, do
     PetscCall(add_graded(convolution, state, potential));
   convolution->evaluations++;
   return PetscLogEventEnd(convolution->event, 0, 0, 0, 0);
+}
+
+/* The text names no time, so that it is printed only once. */
+PetscErrorCode convolution_check(const Convolution *convolution, const double *state) {
+  static const double LARGEST_ERROR = 0.01;
+  const Kernels *const kernels = &convolution->kernels;
+  const size_t size = convolution->mesh->layout.size;
+  for (int a = 0; !convolution->uses_fft && a < kernels->species; a++)
+    for (int b = 0; b < kernels->species; b++) {
+      const int index = kernels->of_pair[a][b];
+      if (index == NO_KERNEL) continue;
+      double error;
+      PetscCall(graded_force_error(convolution->graded[index], state + b * size, state + a * size,
+                                   &error));
+      if (!(error <= LARGEST_ERROR))
+        issue_warning(convolution->mesh->comm,
+                      "the force of %s may be off by 1%% or more. It does not separate, so its "
+                      "kinks act on equal cells, and the density is too narrow for those. Double "
+                      "-cells, or use a smaller -domain or a smooth formula for W.",
+                      kernels->distinct[index].option.text);
+    }
+  return PETSC_SUCCESS;
 }

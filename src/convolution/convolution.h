@@ -36,3 +36,5 @@ void convolution_describe(const Convolution *convolution, Text *text);
 
 /* Adds to the owned nodes of `potential`. */
 PetscErrorCode convolution_add(Convolution *convolution, const double *state, double *potential);
+/* Collective. Warns if a kernel that does not separate is summed too coarsely for this state. */
+PetscErrorCode convolution_check(const Convolution *convolution, const double *state);

@@ -1,5 +1,5 @@
-/* The convolution with one kernel as a dense matrix. It serves tiny meshes, and kernels that do not
- * separate. Memory and time grow with the square of the number of nodes. */
+/* The convolution with one kernel as a dense matrix. It serves tiny meshes, and small ones if the
+ * kernel does not separate. Memory and time grow with the square of the number of nodes. */
 #pragma once
 #include "convolution/kernels.h"
 #include "convolution/workload.h"

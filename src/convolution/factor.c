@@ -61,3 +61,26 @@ double factor_next_break(const Factor *factor, double x) {
   const int piece = find_piece(pieces, x);
   return piece + 1 < pieces->count ? pieces->ends[piece + 1] : INFINITY;
 }
+
+void factor_add_moments(const Factor *factor, double multiple, const SourceCell *cell,
+                        double entries[]) {
+  const GaussRule *const gauss = cell->gauss;
+  const int images = cell->period > 0;
+  const double reach = fmin(factor_reach(factor), images ? cell->period / 2 : INFINITY);
+  for (int turns = -images; turns <= images; turns++) {
+    const double at_lower = cell->at_lower + turns * cell->period;
+    const double at_upper = cell->at_upper + turns * cell->period, end = fmin(at_lower, reach);
+    for (double from = fmax(at_upper, -reach); from < end;) {
+      const double to = fmin(end, factor_next_break(factor, from));
+      for (int i = 0; i < gauss->count; i++) {
+        const double step = (to - from) * gauss->node[i];
+        const double weight =
+            multiple * (to - from) * gauss->weight[i] * factor_value(factor, from + step);
+        double values[MAX_NODES];
+        basis_evaluate(cell->basis, (at_lower - from - step) / (at_lower - at_upper), values);
+        for (int p = 0; p < cell->basis->count; p++) entries[p] += weight * values[p];
+      }
+      from = to;
+    }
+  }
+}

@@ -1,5 +1,7 @@
 /* A function of one coordinate, of which a separated kernel has one for each term and axis. */
 #pragma once
+#include "mesh/basis.h"
+
 #include <stdbool.h>
 
 /* Terms of a Chebyshev series on each piece of a table. */
@@ -35,3 +37,15 @@ double factor_value(const Factor *factor, double x);
 double factor_reach(const Factor *factor);
 /* The end of the stretch from x on that a Gauss rule of 16 points integrates against any basis. */
 double factor_next_break(const Factor *factor, double x);
+
+/* A cell of an axis, as a target sees it. */
+typedef struct {
+  const Basis *basis;
+  const GaussRule *gauss;
+  double at_lower, at_upper; /* the target's position less that of each face */
+  double period;             /* of the axis if the nearest image counts, or 0 */
+} SourceCell;
+
+/* Adds to entry p a multiple of the integral of the factor times basis function p. */
+void factor_add_moments(const Factor *factor, double multiple, const SourceCell *cell,
+                        double entries[]);

@@ -19,14 +19,19 @@ static const double NARROWEST_STEP = 0.2; /* of the core */
 static const double LARGEST_TERM = 300, LARGEST_WIDE_TERM = 1e5;
 /* Where a growing kernel is small, its error is judged by this part of its size at least. */
 static const double SMALLEST_SCALE = 1e-3;
+/* Gaussians that are to follow W only near the origin may stray by this part of it at their radius
+ * and beyond, and by this power of the distance less within. The remainder is then flat at 0. */
+static const double LARGEST_STRAY = 0.1;
+enum { STRAY_POWER = 6 };
 
 typedef struct {
   const KernelView *view;
-  double core, size, direction[MAX_AXES];
+  double core, near_radius, size, direction[MAX_AXES];
   int terms, samples, moments, rows; /* a row for each sample, moment and term */
   double *width, *largest;           /* of each term, and of its coefficient */
   double *radius, *value, *scale;    /* of each sample, by increasing radius */
-  double *matrix, *right;            /* by columns; a row is divided by its scale */
+  double *slack;                     /* the scale by which the error of a sample is judged */
+  double *matrix, *right;            /* by columns; a row is divided by its slack */
 } Fit;
 
 static void choose_widths(Fit *fit, double step) {
@@ -50,9 +55,10 @@ static double value_along(const KernelView *view, const double direction[], doub
 static void sample_profile(Fit *fit) {
   const double span = log(fit->view->diagonal / fit->core);
   fit->samples = SAMPLES_A_STEP * fit->terms + EXTRA_SAMPLES;
-  fit->radius = allocate((size_t)3 * fit->samples, sizeof(double));
+  fit->radius = allocate((size_t)4 * fit->samples, sizeof(double));
   fit->value = fit->radius + fit->samples;
   fit->scale = fit->value + fit->samples;
+  fit->slack = fit->scale + fit->samples;
   fit->size = fit->view->kernel->size;
   const double last = fit->samples - 1, bend = EXTRA_SAMPLES / 2.0;
   for (int i = 0; i < fit->samples; i++) {
@@ -69,14 +75,29 @@ static void sample_profile(Fit *fit) {
   }
 }
 
+/* The stray is a part of the largest values from a quarter of the radius on, because Gaussians
+ * cannot follow a kernel that drops to 0. */
+static void allow_for_stray(const Fit *fit) {
+  double largest = 0;
+  for (int i = 0, next = 0; i < fit->samples; i++) {
+    for (; next < fit->samples && fit->radius[next] <= fmax(fit->radius[i], fit->near_radius);
+         next++)
+      if (4 * fit->radius[next] >= fit->near_radius) largest = fmax(largest, fit->scale[next]);
+    const double stray =
+        LARGEST_STRAY * pow(fmin(1, fit->radius[i] / fit->near_radius), STRAY_POWER);
+    fit->slack[i] = fit->scale[i] + largest * stray / SEPARATION_TOLERANCE;
+  }
+}
+
 /* A quick test, which spares the fit for most kernels that depend on the direction. */
 static bool looks_isotropic(const Fit *fit) {
   for (int a = 0; a < fit->view->mesh->dimension; a++)
-    for (int i = 0; i < fit->samples && fit->radius[i] < fit->view->kernels->reach[a];
+    for (int i = 0;
+         i < fit->samples && fit->radius[i] < fmin(fit->near_radius, fit->view->kernels->reach[a]);
          i += SAMPLES_A_STEP) {
       const double value =
           value_along(fit->view, (double[]){a == 0, a == 1, a == 2}, fit->radius[i]);
-      if (!(fabs(value - fit->value[i]) <= SEPARATION_TOLERANCE * fit->scale[i])) return false;
+      if (!(fabs(value - fit->value[i]) <= SEPARATION_TOLERANCE * fit->slack[i])) return false;
     }
   return true;
 }
@@ -157,19 +178,19 @@ static void assemble(Fit *fit) {
   fit->matrix = allocate((size_t)fit->rows * (fit->terms + 1), sizeof(double));
   fit->right = column_of(fit, fit->terms);
   fit->largest = allocate(fit->terms, sizeof(double));
-  for (int i = 0; i < fit->samples; i++) fit->right[i] = fit->value[i] / fit->scale[i];
+  for (int i = 0; i < fit->samples; i++) fit->right[i] = fit->value[i] / fit->slack[i];
   for (int t = 0; t < fit->terms; t++) {
     double *const column = column_of(fit, t);
     const Factor factor = {.width = fit->width[t]};
     for (int i = 0; i < fit->samples; i++)
-      column[i] = factor_value(&factor, fit->radius[i]) / fit->scale[i];
+      column[i] = factor_value(&factor, fit->radius[i]) / fit->slack[i];
     fit->largest[t] = largest_coefficient(fit, fit->width[t]);
     column[fit->samples + fit->moments + t] = SEPARATION_TOLERANCE / fit->largest[t];
   }
   add_core_rows(fit);
 }
 
-/* Returns whether every row is met to the tolerance. */
+/* Returns whether every row is met to the tolerance, but for the samples beyond the radius. */
 static bool solve(const Fit *fit, double coefficients[]) {
   enum { WORK_A_TERM = 64 };
   const size_t size = (size_t)fit->rows * (fit->terms + 1);
@@ -183,6 +204,7 @@ static bool solve(const Fit *fit, double coefficients[]) {
   free(copy);
   bool fits = info == 0;
   for (int i = 0; fits && i < fit->rows; i++) {
+    if (i < fit->samples && fit->radius[i] > fit->near_radius) continue;
     double residual = -fit->right[i];
     for (int t = 0; t < fit->terms; t++) residual += column_of(fit, t)[i] * coefficients[t];
     fits = fabs(residual) <= SEPARATION_TOLERANCE;
@@ -212,14 +234,15 @@ static Separation *collect_terms(const Fit *fit, const double coefficients[]) {
   return separation;
 }
 
-Separation *fit_gaussians(const KernelView *view, double step) {
-  Fit fit = {.view = view, .core = INFINITY};
+Separation *fit_gaussians(const KernelView *view, double step, double radius) {
+  Fit fit = {.view = view, .core = INFINITY, .near_radius = radius};
   for (int a = 0; a < view->mesh->dimension; a++) {
     fit.core = fmin(fit.core, view->gap[a]);
     fit.direction[a] = view->kernels->reach[a] / view->diagonal;
   }
   choose_widths(&fit, step);
   sample_profile(&fit);
+  allow_for_stray(&fit);
   double *const coefficients = allocate(fit.terms, sizeof(double));
   Separation *separation = NULL;
   if (looks_isotropic(&fit)) {

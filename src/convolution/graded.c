@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "convolution/direct.h"
 #include "convolution/separated.h"
+#include "convolution/split.h"
 #include "convolution/tree.h"
 
 struct GradedSum {
@@ -11,16 +12,26 @@ struct GradedSum {
   int index;
   TreeSum *tree;           /* in 1D */
   SeparatedSum *separated; /* in 2D and 3D, if W separates */
+  SplitSum *split;         /* if it does not, and there are many nodes */
   DirectSum *direct;       /* otherwise, once it is set up */
 };
 
 /* Up to here a dense matrix stays in cache, and is faster than the terms of a separated kernel. */
 enum { FEW_NODES = 256 };
+/* A dense matrix of cell integrals takes a few seconds to set up on this many nodes. */
+enum { MOST_INTEGRATED_NODES = 1024 };
 /* A tree takes a few hundred products a node, unless W is rough at most distances. */
 static const double TREE_PRODUCTS = 2000;
 
 static bool is_tiny(const Mesh *mesh) {
   return mesh_node_count(mesh) <= FEW_NODES;
+}
+
+/* It has no error of its own, so it is preferred as long as its set-up is quick. */
+static bool affords_direct_sum(const GradedSum *sum) {
+  const bool is_exact = sum->kernels->rule == RULE_EXACT;
+  return !sum->kernels->mesh_moves &&
+         mesh_node_count(sum->mesh) <= (is_exact ? MOST_INTEGRATED_NODES : MAX_DIRECT_SUM_NODES);
 }
 
 static PetscErrorCode create_tree(GradedSum *sum) {
@@ -59,19 +70,14 @@ PetscErrorCode graded_create(const Mesh *mesh, const Kernels *kernels, int index
   PetscCall(check_origin(sum));
   Separation *const separation = separation_create(mesh, kernels, index);
   if (separation) sum->separated = separated_create(mesh, kernels, separation);
-  REQUIRE_INPUT(separation || mesh_node_count(mesh) <= MAX_DIRECT_SUM_NODES,
-                "%s is no short sum of products along the axes, as happens if it has a kink or a "
-                "jump away from the origin. On a graded mesh W*rho is then a direct sum, which is "
-                "limited to %d nodes; this mesh has %lld. Use a uniform mesh, a smooth formula "
-                "for W, or fewer cells.",
-                kernels->distinct[index].option.text, MAX_DIRECT_SUM_NODES,
-                (long long)mesh_node_count(mesh));
-  return PETSC_SUCCESS;
+  if (separation || affords_direct_sum(sum)) return PETSC_SUCCESS;
+  return split_create(mesh, kernels, index, &sum->split);
 }
 
 PetscErrorCode graded_set_up(GradedSum *sum) {
   if (sum->tree) return tree_set_up(sum->tree);
   if (sum->separated) return separated_set_up(sum->separated);
+  if (sum->split) return split_set_up(sum->split);
   return direct_create(sum->mesh, sum->kernels, sum->index, &sum->direct);
 }
 
@@ -79,6 +85,7 @@ PetscErrorCode graded_destroy(GradedSum *sum) {
   if (!sum) return PETSC_SUCCESS;
   tree_destroy(sum->tree);
   PetscCall(separated_destroy(sum->separated));
+  PetscCall(split_destroy(sum->split));
   PetscCall(direct_destroy(sum->direct));
   free(sum);
   return PETSC_SUCCESS;
@@ -87,16 +94,20 @@ PetscErrorCode graded_destroy(GradedSum *sum) {
 PetscErrorCode graded_add(const GradedSum *sum, const double *density, double *potential) {
   if (sum->tree) return tree_add(sum->tree, density, potential);
   if (sum->separated) return separated_add(sum->separated, density, potential);
+  if (sum->split) return split_add(sum->split, density, potential);
   return direct_add(sum->direct, density, potential);
+}
+
+PetscErrorCode graded_force_error(const GradedSum *sum, const double *source, const double *target,
+                                  double *error) {
+  *error = 0;
+  return sum->split ? split_force_error(sum->split, source, target, error) : PETSC_SUCCESS;
 }
 
 Workload graded_workload(const GradedSum *sum) {
   if (sum->tree) return tree_workload(sum->tree);
+  if (sum->split) return split_workload(sum->split);
   return sum->separated ? separated_workload(sum->separated) : direct_workload(sum->mesh);
-}
-
-bool graded_is_slow(const GradedSum *sum) {
-  return !sum->tree && !sum->separated && !is_tiny(sum->mesh);
 }
 
 void graded_describe(const GradedSum *sum, Text *text) {
@@ -105,6 +116,8 @@ void graded_describe(const GradedSum *sum, Text *text) {
   } else if (sum->separated) {
     const int terms = separated_terms(sum->separated);
     text_append(text, "separated into %d term%s", terms, terms == 1 ? "" : "s");
+  } else if (sum->split) {
+    split_describe(sum->split, text);
   } else {
     text_append(text, "direct sum%s", is_tiny(sum->mesh) ? "" : " (W does not separate)");
   }

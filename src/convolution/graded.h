@@ -11,9 +11,11 @@ PetscErrorCode graded_create(const Mesh *mesh, const Kernels *kernels, int index
 PetscErrorCode graded_set_up(GradedSum *sum);
 PetscErrorCode graded_destroy(GradedSum *sum);
 PetscErrorCode graded_add(const GradedSum *sum, const double *density, double *potential);
+/* The relative error of the force on the target, which is 0 unless the sum is split; see split.h.
+ */
+PetscErrorCode graded_force_error(const GradedSum *sum, const double *source, const double *target,
+                                  double *error);
 
 Workload graded_workload(const GradedSum *sum);
-/* Whether it is a dense matrix because W does not separate. Such a set-up takes minutes. */
-bool graded_is_slow(const GradedSum *sum);
 /* Appends the name of the method. */
 void graded_describe(const GradedSum *sum, Text *text);

@@ -158,7 +158,7 @@ static int add_kernel(const Mesh *mesh, const Model *model, int a, int b, const 
     if (kernels->distinct[index].formula == wrapped) return index;
   Kernel *const kernel = &kernels->distinct[kernels->count];
   *kernel = (Kernel){wrapped, plain, kernel_typical_size(model, plain, reach),
-                     model_kernel_option(model, a, b)};
+                     .option = model_kernel_option(model, a, b)};
   kernels->all_mirrored &= kernel_is_mirrored(model, plain, reach);
   if (!kernels->reason) kernels->reason = find_roughness(mesh, kernels, plain, kernel, reach);
   return kernels->count++;
@@ -166,7 +166,10 @@ static int add_kernel(const Mesh *mesh, const Model *model, int a, int b, const 
 
 bool kernels_create(const Mesh *mesh, Model *model, const ConvolutionSettings *settings,
                     Kernels *kernels, Message *why) {
-  *kernels = (Kernels){.pool = model->pool, .species = model->count, .all_mirrored = true};
+  *kernels = (Kernels){.pool = model->pool,
+                       .species = model->count,
+                       .mesh_moves = settings->mesh_moves,
+                       .all_mirrored = true};
   double *const reach = kernels->reach;
   for (int a = 0; a < mesh->dimension; a++) {
     kernels->nearest_image[a] = settings->nearest_image[a];

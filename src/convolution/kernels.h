@@ -9,7 +9,8 @@ typedef enum { RULE_AUTO, RULE_QUADRATURE, RULE_EXACT } ConvolutionRule;
 typedef struct {
   ConvolutionRule rule;
   bool nearest_image[MAX_AXES];
-  int fft_ranks; /* 0 lets the FFT choose */
+  int fft_ranks;   /* 0 lets the FFT choose */
+  bool mesh_moves; /* so that there are many set-ups */
 } ConvolutionSettings;
 
 enum { NO_KERNEL = -1 };
@@ -19,6 +20,7 @@ typedef struct {
   Expr plain;   /* without it */
   double size;  /* the mean of |W| */
   OptionName option;
+  const struct Separation *taken; /* NULL, or a part of W that the FFT leaves to another sum */
 } Kernel;
 
 typedef struct {
@@ -30,7 +32,8 @@ typedef struct {
   const char *reason;                    /* for that rule */
   bool nearest_image[MAX_AXES];
   double reach[MAX_AXES], period[MAX_AXES]; /* the largest gap; the length if it has images, or 0 */
-  bool all_mirrored;                        /* even in each axis on its own */
+  bool mesh_moves;
+  bool all_mirrored; /* even in each axis on its own */
 } Kernels;
 
 /* Checks the kernels and settles the rule. Every rank comes to the same result. */

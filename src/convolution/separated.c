@@ -3,17 +3,10 @@
 #include "base/memory.h"
 #include "base/set_up.h"
 #include "convolution/axis_level.h"
-#include "tensor/exchange.h"
+#include "tensor/shared_grid.h"
 
 /* Going to a level and back costs about as much as a term, so it has to shrink the grid to this. */
 static const double WORTHWHILE_SIZE = 0.75;
-
-/* The values that a rank computes, and those that its next products read. */
-typedef struct {
-  Block own, needed;
-  double *own_values, *needed_values;
-  BlockExchange *exchange;
-} SharedGrid;
 
 typedef struct {
   AxisLevel along[MAX_AXES];
@@ -102,19 +95,13 @@ Workload separated_workload(const SeparatedSum *sum) {
 }
 
 static void share_out(const Mesh *mesh, const int place[], bool is_mesh, Level *level) {
-  level->sources.own = block_of_mesh(mesh, ALL_NODES);
-  level->targets.own = block_of_mesh(mesh, DISTINCT_POSITIONS);
+  level->sources = shared_grid_of(mesh->dimension, block_of_mesh(mesh, ALL_NODES));
+  level->targets = shared_grid_of(mesh->dimension, block_of_mesh(mesh, DISTINCT_POSITIONS));
   for (int a = 0; !is_mesh && a < mesh->dimension; a++) {
     const int ranks = mesh->axis[a].ranks;
     level->sources.own.along[a] = range_share(level->along[a].sources, ranks, place[a]);
     level->targets.own.along[a] = range_share(level->along[a].targets, ranks, place[a]);
   }
-  for (int a = mesh->dimension; a < MAX_AXES; a++)
-    level->sources.needed.along[a] = level->targets.needed.along[a] = (Range){0, 1};
-}
-
-static void need_columns(SharedGrid *grid, int axis, const AxisMatrix *matrix) {
-  grid->needed.along[axis] = range_hull(grid->needed.along[axis], matrix->columns);
 }
 
 static void join_levels(const Mesh *mesh, Level *finer, Level *level) {
@@ -123,8 +110,8 @@ static void join_levels(const Mesh *mesh, Level *finer, Level *level) {
         axis_level_restriction(&finer->along[a], &level->along[a], level->sources.own.along[a]);
     level->prolongation.along[a] =
         axis_level_prolongation(&finer->along[a], &level->along[a], finer->targets.own.along[a]);
-    need_columns(&finer->sources, a, &level->restriction.along[a]);
-    need_columns(&level->targets, a, &level->prolongation.along[a]);
+    shared_grid_need(&finer->sources, a, &level->restriction.along[a]);
+    shared_grid_need(&level->targets, a, &level->prolongation.along[a]);
   }
 }
 
@@ -139,16 +126,9 @@ static void integrate_terms(const SeparatedSum *sum, Level *level) {
       AxisMatrix *const matrix = &level->products[n].along[a];
       *matrix = axis_level_convolution(&level->along[a], &term->factor[a],
                                        a ? 1 : term->coefficient, level->targets.own.along[a]);
-      need_columns(&level->sources, a, matrix);
+      shared_grid_need(&level->sources, a, matrix);
     }
   }
-}
-
-static PetscErrorCode connect_grid(MPI_Comm comm, SharedGrid *grid) {
-  const bool needs_halo = memcmp(&grid->own, &grid->needed, sizeof(Block)) != 0;
-  grid->own_values = block_create_values(&grid->own);
-  grid->needed_values = needs_halo ? block_create_values(&grid->needed) : grid->own_values;
-  return block_exchange_create(comm, &grid->own, &grid->needed, &grid->exchange);
 }
 
 static size_t scratch_size(const SeparatedSum *sum) {
@@ -175,17 +155,11 @@ PetscErrorCode separated_set_up(SeparatedSum *sum) {
   }
   PetscCall(set_up_conclude(mesh->comm));
   for (int n = 0; n < sum->count; n++) {
-    PetscCall(connect_grid(mesh->comm, &sum->levels[n].sources));
-    PetscCall(connect_grid(mesh->comm, &sum->levels[n].targets));
+    PetscCall(shared_grid_connect(mesh->comm, &sum->levels[n].sources));
+    PetscCall(shared_grid_connect(mesh->comm, &sum->levels[n].targets));
   }
   sum->scratch = allocate(scratch_size(sum), sizeof(double));
   return PETSC_SUCCESS;
-}
-
-static PetscErrorCode destroy_grid(SharedGrid *grid) {
-  if (grid->needed_values != grid->own_values) free(grid->needed_values);
-  free(grid->own_values);
-  return block_exchange_destroy(grid->exchange);
 }
 
 PetscErrorCode separated_destroy(SeparatedSum *sum) {
@@ -197,22 +171,14 @@ PetscErrorCode separated_destroy(SeparatedSum *sum) {
     free(level->products);
     kronecker_destroy(&level->restriction);
     kronecker_destroy(&level->prolongation);
-    PetscCall(destroy_grid(&level->sources));
-    PetscCall(destroy_grid(&level->targets));
+    PetscCall(shared_grid_destroy(&level->sources));
+    PetscCall(shared_grid_destroy(&level->targets));
   }
   separation_destroy(sum->separation);
   free(sum->levels);
   free(sum->scratch);
   free(sum);
   return PETSC_SUCCESS;
-}
-
-static PetscErrorCode fetch_halo(const SharedGrid *grid) {
-  return block_exchange_run(grid->exchange, grid->own_values, grid->needed_values);
-}
-
-static void clear_grid(const SharedGrid *grid) {
-  memset(grid->own_values, 0, block_size(&grid->own) * sizeof(double));
 }
 
 static void add_products(const SeparatedSum *sum, int count, const Kronecker products[],
@@ -228,18 +194,18 @@ PetscErrorCode separated_add(const SeparatedSum *sum, const double *density, dou
   const FieldView nodes = field_view(sum->mesh, ALL_NODES);
   const FieldView positions = field_view(sum->mesh, DISTINCT_POSITIONS);
   block_read_field(sum->mesh, &nodes, density, finest->sources.own_values);
-  PetscCall(fetch_halo(&finest->sources));
+  PetscCall(shared_grid_fetch(&finest->sources));
   for (const Level *level = finest + 1; level <= coarsest; level++) {
-    clear_grid(&level->sources);
+    shared_grid_clear(&level->sources);
     add_products(sum, 1, &level->restriction, &level[-1].sources, &level->sources);
-    PetscCall(fetch_halo(&level->sources));
+    PetscCall(shared_grid_fetch(&level->sources));
   }
   for (const Level *level = finest; level <= coarsest; level++) {
-    clear_grid(&level->targets);
+    shared_grid_clear(&level->targets);
     add_products(sum, level->terms.count, level->products, &level->sources, &level->targets);
   }
   for (const Level *level = coarsest; level > finest; level--) {
-    PetscCall(fetch_halo(&level->targets));
+    PetscCall(shared_grid_fetch(&level->targets));
     add_products(sum, 1, &level->prolongation, &level->targets, &level[-1].targets);
   }
   block_write_field(sum->mesh, &positions, finest->targets.own_values, true, potential);

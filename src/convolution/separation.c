@@ -141,24 +141,25 @@ static Separation *verified(const KernelView *view, Separation *candidate) {
   return NULL;
 }
 
-/* The cheapest form comes first. Polynomials, Gaussians and waves are a few tables. The step 0.23
- * suffices for log r, 1/r and exp(-r), whose error is about exp(-pi^2 / (2 step)); a kernel that
- * adds a Gaussian to those needs half of it. */
+/* The step 0.23 suffices for log r, 1/r and exp(-r), whose error is about exp(-pi^2 / (2 step)); a
+ * kernel that adds a Gaussian to those needs half of it. */
+static const double GAUSSIAN_STEPS[] = {0.23, 0.19, 0.14, 0.1};
+
+/* The cheapest form comes first. Polynomials, Gaussians and waves are a few tables. */
 static Separation *search(const KernelView *view) {
-  static const double STEPS[] = {0.23, 0.19, 0.14, 0.1};
   enum { FEW_TERMS = 24, MOST_TERMS = 512, FEW_SAMPLES = 1 << 17, MOST_SAMPLES = 1 << 23 };
   const size_t few_samples = view->mesh->dimension == 2 ? FEW_SAMPLES : MOST_SAMPLES / 4;
   Separation *found = NULL;
   if (view->is_bounded)
     found = verified(view, approximate_by_crosses(view, few_samples, FEW_TERMS));
-  for (int n = 0; !found && n < LENGTH(STEPS); n++)
-    found = verified(view, fit_gaussians(view, STEPS[n]));
+  for (int n = 0; !found && n < LENGTH(GAUSSIAN_STEPS); n++)
+    found = verified(view, fit_gaussians(view, GAUSSIAN_STEPS[n], INFINITY));
   /* On a small mesh, a search that may fail should not cost much more than the direct sum. */
   const double samples = fmin(MOST_SAMPLES, 8 * pow((double)mesh_node_count(view->mesh), 2));
   return found ? found : verified(view, approximate_by_crosses(view, (size_t)samples, MOST_TERMS));
 }
 
-Separation *separation_create(const Mesh *mesh, const Kernels *kernels, int index) {
+static KernelView view_create(const Mesh *mesh, const Kernels *kernels, int index) {
   const Kernel *const kernel = &kernels->distinct[index];
   KernelView view = {mesh, kernels, kernel,
                      .program = program_create(kernels->pool, 1, &kernel->plain)};
@@ -168,7 +169,27 @@ Separation *separation_create(const Mesh *mesh, const Kernels *kernels, int inde
     view.gap[a] = fmin(axis->smallest_width * axis->basis.node[1], kernels->reach[a] / 4);
     view.diagonal = hypot(view.diagonal, kernels->reach[a]);
   }
+  return view;
+}
+
+Separation *separation_create(const Mesh *mesh, const Kernels *kernels, int index) {
+  const KernelView view = view_create(mesh, kernels, index);
   Separation *const separation = search(&view);
   program_destroy(view.program);
   return separation;
+}
+
+/* The radius shrinks until the first kink lies beyond it. No verification is needed, because the
+ * remainder takes up whatever the Gaussians miss. */
+Separation *separation_near_origin(const Mesh *mesh, const Kernels *kernels, int index,
+                                   double *radius) {
+  static const double SHRINKING = 0.8;
+  const KernelView view = view_create(mesh, kernels, index);
+  const double least = mesh_smallest_width(mesh);
+  Separation *found = NULL;
+  for (*radius = view.diagonal; !found && *radius > least;)
+    found = fit_gaussians(&view, GAUSSIAN_STEPS[0], *radius *= SHRINKING);
+  if (!found) *radius = 0;
+  program_destroy(view.program);
+  return found;
 }

@@ -13,7 +13,7 @@ typedef struct {
   double smoothness;
 } SeparatedTerm;
 
-typedef struct {
+typedef struct Separation {
   SeparatedTerm *terms;
   int count;
   Pieces pieces[MAX_AXES]; /* of tabulated factors */
@@ -24,4 +24,8 @@ typedef struct {
 /* Finds a separation and verifies it against the formula. Returns NULL if there is none. Every rank
  * comes to the same result, if their CPUs round alike. */
 Separation *separation_create(const Mesh *mesh, const Kernels *kernels, int index);
+/* Gaussians that follow any W closely near the origin, and only roughly from `radius` on. Returns
+ * NULL and the radius 0 if W depends on the direction there. */
+Separation *separation_near_origin(const Mesh *mesh, const Kernels *kernels, int index,
+                                   double *radius);
 void separation_destroy(Separation *separation);

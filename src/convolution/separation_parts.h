@@ -24,8 +24,9 @@ void kernel_cut_ray(const KernelView *view, const double direction[MAX_AXES], do
 double kernel_error_weight(const KernelView *view, int axis, double x);
 
 /* Gaussians for a kernel that depends on r alone. The logarithms of their widths are `step` apart.
+ * They may stray from W as the distance nears `radius`, which is INFINITY for a whole separation.
  * Returns NULL if they do not fit. */
-Separation *fit_gaussians(const KernelView *view, double step);
+Separation *fit_gaussians(const KernelView *view, double step, double radius);
 
 /* Tables for any kernel, by Gaussian elimination on its samples. Returns NULL if that needs more
  * samples or terms than these. */

@@ -1,6 +1,7 @@
 #include "convolution/weights.h"
 
 #include "base/memory.h"
+#include "convolution/separation.h"
 
 WeightTable weights_create(const Mesh *mesh, const Kernels *kernels, int index,
                            const FftShape *shape, const Pencils *pencils, int tables) {
@@ -11,6 +12,7 @@ WeightTable weights_create(const Mesh *mesh, const Kernels *kernels, int index,
                        .monitor = set_up_monitor(mesh->comm),
                        .done = (double)index / kernels->count,
                        .share = 1.0 / (kernels->count * tables),
+                       .taken = kernels->distinct[index].taken,
                        .is_filled = allocate(pencils->line_count, sizeof(bool))};
   MPI_Comm_rank(mesh->comm, &table.rank);
   if (kernels->rule == RULE_EXACT)
@@ -18,6 +20,7 @@ WeightTable weights_create(const Mesh *mesh, const Kernels *kernels, int index,
   else
     table.program = program_create(kernels->pool, 1, &kernels->distinct[index].formula);
   for (int a = 0; a < MAX_AXES; a++) table.x[a] = allocate(pencils->extent[0], sizeof(double));
+  memcpy(table.period, kernels->period, sizeof table.period);
   return table;
 }
 
@@ -25,6 +28,7 @@ void weights_destroy(WeightTable *table) {
   if (table->cubature) cubature_destroy(table->cubature);
   program_destroy(table->program);
   for (int a = 0; a < MAX_AXES; a++) free(table->x[a]);
+  for (int a = 0; a < MAX_AXES; a++) free(table->taken_moments[a]);
   free(table->is_filled);
 }
 
@@ -118,6 +122,46 @@ static int list_recipients(const WeightTable *table, const LineName *row, Recipi
   return count;
 }
 
+static double *taken_moments(const WeightTable *table, int axis, int entry, int term) {
+  return table->taken_moments[axis] + ((size_t)entry * table->taken->count + term) * MAX_NODES;
+}
+
+static void integrate_taken_factors(WeightTable *table, int a) {
+  const Axis *const axis = &table->mesh->axis[a];
+  const GaussRule gauss = gauss_rule(MAX_GAUSS_POINTS);
+  const int length = table->shape->size.length[a];
+  const double node = node_of(table, &table->shape->targets, table->target, a);
+  free(table->taken_moments[a]);
+  table->taken_moments[a] =
+      allocate((size_t)length * table->taken->count * MAX_NODES, sizeof(double));
+  for (int n = 0, offset; n < length; n++) {
+    find_offset(table, 0, a, n, &offset);
+    const SourceCell cell = {&axis->basis, &gauss, (offset + node) * axis_width(axis, 0),
+                             (offset + node - 1) * axis_width(axis, 0), table->period[a]};
+    for (int t = 0; t < table->taken->count; t++) {
+      const SeparatedTerm *const term = &table->taken->terms[t];
+      factor_add_moments(&term->factor[a], a ? 1 : term->coefficient, &cell,
+                         taken_moments(table, a, n, t));
+    }
+  }
+}
+
+/* The moments of a term are the products of those of its factors. */
+static void subtract_taken(const WeightTable *table, const int at[], double moments[]) {
+  const int nodes = table->mesh->degree + 1;
+  for (int t = 0; t < table->taken->count; t++) {
+    double products[MAX_CELL_NODES];
+    int count = 1;
+    products[0] = 1;
+    for (int a = 0; a < table->mesh->dimension; a++, count *= nodes) {
+      const double *const along = taken_moments(table, a, at[a], t);
+      for (int p = nodes - 1; p >= 0; p--)
+        for (int n = 0; n < count; n++) products[p * count + n] = along[p] * products[n];
+    }
+    for (int p = 0; p < count; p++) moments[p] -= products[p];
+  }
+}
+
 static void integrate_cell(const WeightTable *table, const int at[], double moments[]) {
   Box cell;
   bool is_reached = true;
@@ -131,6 +175,7 @@ static void integrate_cell(const WeightTable *table, const int at[], double mome
     cubature_moments(table->cubature, &cell, moments);
   else
     memset(moments, 0, table->shape->sources.count * sizeof *moments);
+  if (is_reached && table->taken) subtract_taken(table, at, moments);
 }
 
 static void tabulate_integrals(const WeightTable *table, int line) {
@@ -158,6 +203,8 @@ static void tabulate_integrals(const WeightTable *table, int line) {
 bool weights_tabulate(WeightTable *table, int target) {
   const int lines = table->pencils->line_count;
   table->target = target;
+  for (int a = 0; table->taken && a < table->mesh->dimension; a++)
+    integrate_taken_factors(table, a);
   memset(table->is_filled, 0, lines * sizeof(bool));
   for (int line = 0; line < lines; line++) {
     if (table->is_filled[line] || !continues(table, line)) continue;

@@ -15,7 +15,10 @@ typedef struct {
   Cubature *cubature; /* for cell integrals */
   Program *program;   /* for the Lobatto rule */
   double *x[MAX_AXES];
-  bool *is_filled; /* by line */
+  const struct Separation *taken;
+  double period[MAX_AXES];
+  double *taken_moments[MAX_AXES]; /* of its factors: [entry][term][node] */
+  bool *is_filled;                 /* by line */
 } WeightTable;
 
 /* For one of the distinct kernels, which has `tables` tables in all. */

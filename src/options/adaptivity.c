@@ -24,7 +24,7 @@ static void read_accuracy(Reader *reader, Settings *settings) {
 
 void read_adaptivity(Reader *reader, Settings *settings) {
   Option *option = take_option(reader, "adapt");
-  settings->adapt.moves_mesh = as_switch(reader, option);
+  settings->adapt.moves_mesh = settings->convolution.mesh_moves = as_switch(reader, option);
   if (settings->adapt.moves_mesh && settings->steady.parameter[0])
     refuse_option(reader, option,
                   "cannot go with -continue, whose branches lie on one mesh. Leave it out, or give "

@@ -81,6 +81,7 @@ PetscErrorCode monitor_resolution(Stepper *stepper, Reading reading, Resolution 
   stepper->op->evaluations--;
   if (tails_can_matter(stepper->op))
     forcing_at(&stepper->op->roughness.reaction, occasion.time, stepper->state);
+  PetscCall(convolution_check(stepper->potential.convolution, stepper->state));
   return resolution_look(resolution, &evolution, &occasion);
 }
 

@@ -54,16 +54,10 @@ static PetscErrorCode discard(Problem *problem) {
 /* Builds the problem anew, and refuses faces that it cannot go on with. */
 static PetscErrorCode create_moved(MPI_Comm comm, const Faces *faces, bool has_data,
                                    Problem *problem) {
-  const Convolution *const convolution = &problem->convolution;
   PetscCall(discard(problem));
   PetscCall(problem_create_on(comm, problem->settings, faces, has_data, problem));
   REQUIRE_INPUT(problem->confinement.closed_count == 0,
                 "V is infinite or undefined at a node of the new mesh.");
-  for (int n = 0; !convolution->uses_fft && n < convolution->kernels.count; n++)
-    REQUIRE_INPUT(!graded_is_slow(convolution->graded[n]),
-                  "%s does not separate, so each move would take minutes. A smooth formula of the "
-                  "same shape usually does.",
-                  convolution->kernels.distinct[n].option.text);
   return PETSC_SUCCESS;
 }
 
