@@ -65,6 +65,13 @@ void field_read(HdfFile *file, const char *name, const Mesh *mesh, double *field
   free(values);
 }
 
+void field_move(HdfTransfer transfer, const char *name, const Mesh *mesh, double *field) {
+  if (transfer.writes)
+    field_write(transfer.file, name, mesh, field);
+  else
+    field_read(transfer.file, name, mesh, field);
+}
+
 void array_verify(HdfFile *file, const char *name, Block block) {
   free(read_block(file, name, block));
 }

@@ -21,5 +21,7 @@ Block owned_nodes_along(const Mesh *mesh, int a);
 void field_write(HdfFile *file, const char *name, const Mesh *mesh, const double *field);
 /* Fills the owned cells. */
 void field_read(HdfFile *file, const char *name, const Mesh *mesh, double *field);
+/* One of the two, by the direction of the transfer. */
+void field_move(HdfTransfer transfer, const char *name, const Mesh *mesh, double *field);
 /* Compares an array with its checksum, and keeps nothing of it. */
 void array_verify(HdfFile *file, const char *name, Block block);

@@ -18,6 +18,13 @@ typedef struct {
   Message why;     /* the first fault on this rank */
 } HdfFile;
 
+/* A file and a direction. With it, writing and reading walk the same list of entries, so the two
+ * cannot drift apart. */
+typedef struct {
+  HdfFile *file;
+  bool writes;
+} HdfTransfer;
+
 /* One rank's part of an array, with the slowest axis first. */
 typedef struct {
   int rank;
@@ -39,6 +46,8 @@ void hdf_write_attribute(HdfFile *file, const char *object, const char *name, hi
 void hdf_write_label(HdfFile *file, const char *name, const char *text);
 void hdf_write_array(HdfFile *file, const char *name, hid_t type, const Block *block,
                      const void *values);
+/* A one-dimensional array, with the values of the first rank. */
+void hdf_write_list(HdfFile *file, const char *name, hid_t type, size_t length, const void *values);
 
 /* Every rank reads for itself. hdf_close is collective, and raises BAD_INPUT after any fault. */
 HdfFile hdf_open(MPI_Comm comm, const char *path);

@@ -126,3 +126,9 @@ void hdf_write_array(HdfFile *file, const char *name, hid_t type, const Block *b
   MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_SUM, file->comm);
   hdf_write_attribute(file, name, "checksum", H5T_NATIVE_UINT64, &checksum);
 }
+
+void hdf_write_list(HdfFile *file, const char *name, hid_t type, size_t length,
+                    const void *values) {
+  const Block block = block_on_first_rank(file->comm, length);
+  hdf_write_array(file, name, type, &block, values);
+}

@@ -6,24 +6,27 @@
 
 #define GROUP "restart"
 
-/* Writing and reading walk the same list, so the two cannot drift apart. */
-typedef struct {
-  HdfFile *file;
-  bool writes;
-} Transfer;
-
-static void move_scalar(Transfer transfer, const char *name, hid_t type, void *value) {
+static void move_scalar(HdfTransfer transfer, const char *name, hid_t type, void *value) {
   if (transfer.writes)
     hdf_write_attribute(transfer.file, GROUP, name, type, value);
   else
     hdf_read_attribute(transfer.file, GROUP, name, type, value);
 }
 
-static void move_real(Transfer transfer, const char *name, double *value) {
+static void move_real(HdfTransfer transfer, const char *name, double *value) {
   move_scalar(transfer, name, H5T_NATIVE_DOUBLE, value);
 }
 
-static void move_count(Transfer transfer, const char *name, int64_t *value) {
+/* Each value is an attribute of its own: STEM_0, STEM_1 and so on. */
+static void move_reals(HdfTransfer transfer, const char *stem, int count, double values[]) {
+  for (int n = 0; n < count; n++) {
+    ArrayName name;
+    snprintf(name.text, sizeof name.text, "%s_%d", stem, n);
+    move_real(transfer, name.text, &values[n]);
+  }
+}
+
+static void move_count(HdfTransfer transfer, const char *name, int64_t *value) {
   move_scalar(transfer, name, H5T_NATIVE_INT64, value);
 }
 
@@ -34,18 +37,14 @@ static ArrayName of_species(const char *prefix, const Model *model, int a) {
 }
 
 /* The state itself has no prefix, and it alone has fields. */
-static void move_state(Transfer transfer, const char *prefix, const Operator *op, double *state) {
-  for (int a = 0; a < (*prefix ? op->model->count : model_components(op->model)); a++) {
-    const ArrayName name = of_species(prefix, op->model, a);
-    double *const field = state + a * op->mesh->layout.size;
-    if (transfer.writes)
-      field_write(transfer.file, name.text, op->mesh, field);
-    else
-      field_read(transfer.file, name.text, op->mesh, field);
-  }
+static void move_state(HdfTransfer transfer, const char *prefix, const Operator *op,
+                       double *state) {
+  for (int a = 0; a < (*prefix ? op->model->count : model_components(op->model)); a++)
+    field_move(transfer, of_species(prefix, op->model, a).text, op->mesh,
+               state + a * op->mesh->layout.size);
 }
 
-static void move_progress(Transfer transfer, const Model *model, Progress *progress) {
+static void move_progress(HdfTransfer transfer, const Model *model, Progress *progress) {
   move_real(transfer, "time", &progress->time);
   move_real(transfer, "time_rounding", &progress->time_rounding);
   move_real(transfer, "last_dt", &progress->last_dt);
@@ -67,7 +66,7 @@ static void move_progress(Transfer transfer, const Model *model, Progress *progr
 }
 
 /* What every checkpoint of format 1 holds. */
-static void move_run(Transfer transfer, Stepper *stepper, History *history) {
+static void move_run(HdfTransfer transfer, Stepper *stepper, History *history) {
   move_progress(transfer, stepper->op->model, &stepper->progress);
   move_count(transfer, "rhs_evaluations", &stepper->op->evaluations);
   move_count(transfer, "convolutions", &stepper->potential.convolution->evaluations);
@@ -78,16 +77,12 @@ static void move_run(Transfer transfer, Stepper *stepper, History *history) {
     move_scalar(transfer, "thin_layers", H5T_NATIVE_UINT, &history->thin_layers);
 }
 
-static void move_controller(Transfer transfer, Controller *controller) {
+static void move_controller(HdfTransfer transfer, Controller *controller) {
   move_count(transfer, "method", &controller->method);
   move_real(transfer, "accurate_dt", &controller->accurate_dt);
   move_real(transfer, "step_growth", &controller->step_growth);
   move_count(transfer, "attempts", &controller->attempts);
-  for (int id = 0; id < METHOD_COUNT; id++) {
-    ArrayName name;
-    snprintf(name.text, sizeof name.text, "expected_dt_%d", id);
-    move_real(transfer, name.text, &controller->expected_dt[id]);
-  }
+  move_reals(transfer, "expected_dt", METHOD_COUNT, controller->expected_dt);
   move_real(transfer, "stiffness_margin", &controller->stiffness_margin);
   move_real(transfer, "iterations", &controller->iterations);
   move_real(transfer, "rough_share", &controller->rough_share);
@@ -99,7 +94,7 @@ static void move_controller(Transfer transfer, Controller *controller) {
   move_count(transfer, "has_slope", &controller->has_slope);
 }
 
-static void move_quiet_spell(Transfer transfer, const Model *model, QuietSpell *spell) {
+static void move_quiet_spell(HdfTransfer transfer, const Model *model, QuietSpell *spell) {
   move_count(transfer, "quiet_steps", &spell->steps);
   move_real(transfer, "quiet_since", &spell->since);
   move_real(transfer, "quiet_phase", &spell->phase);
@@ -111,7 +106,7 @@ static void move_quiet_spell(Transfer transfer, const Model *model, QuietSpell *
 
 /* What only the same stepping can use. The rough cells pass through the stepper's first work state.
  */
-static void move_stepping(Transfer transfer, Stepper *stepper, History *history) {
+static void move_stepping(HdfTransfer transfer, Stepper *stepper, History *history) {
   static const char *const potentials[POTENTIAL_MEMORY][2] = {{GROUP "/past_1_", "past_time_1"},
                                                               {GROUP "/past_2_", "past_time_2"}};
   const Operator *const op = stepper->op;
@@ -125,18 +120,12 @@ static void move_stepping(Transfer transfer, Stepper *stepper, History *history)
   }
 }
 
-static void write_list(HdfFile *file, const char *name, hid_t type, size_t length,
-                       const void *values) {
-  const Block block = block_on_first_rank(file->comm, length);
-  hdf_write_array(file, name, type, &block, values);
-}
-
 static bool has_adaptivity(const HdfFile *file) {
   return !file->why.text[0] && H5Aexists_by_name(file->id, GROUP, "mesh_moves", H5P_DEFAULT) > 0;
 }
 
 /* Earlier checkpoints have none of this. */
-static void move_adaptivity(Transfer transfer, History *history) {
+static void move_adaptivity(HdfTransfer transfer, History *history) {
   PeakGrowth *const growth = &history->growth;
   if (!transfer.writes && !has_adaptivity(transfer.file)) return;
   move_count(transfer, "mesh_moves", &history->mesh_moves);
@@ -146,11 +135,7 @@ static void move_adaptivity(Transfer transfer, History *history) {
   move_real(transfer, "growth_peak", &growth->peak);
   move_real(transfer, "growth_level", &growth->level);
   move_real(transfer, "doublings", &growth->doublings);
-  for (int n = 0; n < KEPT_DOUBLINGS; n++) {
-    ArrayName name;
-    snprintf(name.text, sizeof name.text, "doubled_at_%d", n);
-    move_real(transfer, name.text, &growth->doubled_at[n]);
-  }
+  move_reals(transfer, "doubled_at", KEPT_DOUBLINGS, growth->doubled_at);
 }
 
 PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, History *history,
@@ -166,26 +151,26 @@ PetscErrorCode checkpoint_write(const Snapshot *snapshot, Stepper *stepper, Hist
   const PetscErrorCode code =
       snapshot_begin(snapshot, path, states + appendix->states, bytes + appendix->bytes, &file);
   if (!code && warnings.length)
-    write_list(&file, GROUP "/warnings", H5T_NATIVE_UCHAR, warnings.length, warnings.data);
+    hdf_write_list(&file, GROUP "/warnings", H5T_NATIVE_UCHAR, warnings.length, warnings.data);
   text_destroy(&warnings);
   PetscCall(code);
   stored_tables_write(&file, snapshot->settings);
   Text options = {0};
   options_write(appendix->write ? appendix->options : &snapshot->settings->resolved, &options);
-  write_list(&file, GROUP "/options", H5T_NATIVE_UCHAR, options.length, options.data);
+  hdf_write_list(&file, GROUP "/options", H5T_NATIVE_UCHAR, options.length, options.data);
   text_destroy(&options);
-  write_list(&file, GROUP "/history", H5T_NATIVE_UCHAR, history->csv.length, history->csv.data);
-  write_list(&file, GROUP "/snapshot_times", H5T_NATIVE_DOUBLE, times, history->snapshot_times);
-  write_list(&file, GROUP "/resolution", H5T_NATIVE_DOUBLE, sizeof(Resolution) / sizeof(double),
-             &history->resolution);
+  hdf_write_list(&file, GROUP "/history", H5T_NATIVE_UCHAR, history->csv.length, history->csv.data);
+  hdf_write_list(&file, GROUP "/snapshot_times", H5T_NATIVE_DOUBLE, times, history->snapshot_times);
+  hdf_write_list(&file, GROUP "/resolution", H5T_NATIVE_DOUBLE, sizeof(Resolution) / sizeof(double),
+                 &history->resolution);
   for (int a = 0; a < model->count; a++)
     hdf_write_attribute(&file, GROUP, of_species("peak_", model, a).text, H5T_NATIVE_DOUBLE,
                         &model->species[a].scale);
-  move_run((Transfer){&file, true}, stepper, history);
-  move_adaptivity((Transfer){&file, true}, history);
-  move_count((Transfer){&file, true}, "stepping", &(int64_t){stepper->settings.stepping});
+  move_run((HdfTransfer){&file, true}, stepper, history);
+  move_adaptivity((HdfTransfer){&file, true}, history);
+  move_count((HdfTransfer){&file, true}, "stepping", &(int64_t){stepper->settings.stepping});
   if (stepper->op->is_hybrid) roughness_export(&stepper->op->roughness, stepper->work[0]);
-  move_stepping((Transfer){&file, true}, stepper, history);
+  move_stepping((HdfTransfer){&file, true}, stepper, history);
   if (appendix->write) PetscCall(appendix->write(&file, appendix->context));
   return hdf_commit(&file);
 }
@@ -230,7 +215,7 @@ PetscErrorCode checkpoint_read_faces(MPI_Comm comm, const char *path, const Mesh
                                      Faces *faces) {
   HdfFile file = hdf_open(comm, path);
   int64_t are_own = false;
-  if (has_adaptivity(&file)) move_count((Transfer){&file, false}, "has_own_faces", &are_own);
+  if (has_adaptivity(&file)) move_count((HdfTransfer){&file, false}, "has_own_faces", &are_own);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &are_own, 1, MPI_INT64_T, MPI_MIN, comm));
   for (int a = 0; are_own && a < mesh->dimension && a < MAX_AXES; a++) {
     const size_t cells = mesh->axis[a].cells, nodes = (size_t)mesh->degree + 1;
@@ -252,7 +237,7 @@ PetscErrorCode checkpoint_read_peaks(MPI_Comm comm, const char *path, const Mode
                                      double peaks[]) {
   HdfFile file = hdf_open(comm, path);
   for (int a = 0; a < model->count; a++)
-    move_real((Transfer){&file, false}, of_species("peak_", model, a).text, &peaks[a]);
+    move_real((HdfTransfer){&file, false}, of_species("peak_", model, a).text, &peaks[a]);
   return hdf_close(&file);
 }
 
@@ -261,7 +246,7 @@ PetscErrorCode checkpoint_read_peaks(MPI_Comm comm, const char *path, const Mode
 static bool has_same_stepping(HdfFile *file, const Stepper *stepper) {
   int64_t stepping = -1;
   if (!file->why.text[0] && H5Aexists_by_name(file->id, GROUP, "stepping", H5P_DEFAULT) > 0)
-    move_count((Transfer){file, false}, "stepping", &stepping);
+    move_count((HdfTransfer){file, false}, "stepping", &stepping);
   return stepping == stepper->settings.stepping;
 }
 
@@ -271,17 +256,17 @@ PetscErrorCode checkpoint_read(const char *path, const Settings *settings, Stepp
   HdfFile file = hdf_open(mesh->comm, path);
   size_t times;
   snapshot_verify(&file, mesh, settings);
-  move_state((Transfer){&file, false}, "", stepper->op, stepper->state);
+  move_state((HdfTransfer){&file, false}, "", stepper->op, stepper->state);
   history->csv = read_text(&file, GROUP "/history");
   history->snapshot_times =
       hdf_read_list(&file, GROUP "/snapshot_times", H5T_NATIVE_DOUBLE, &times);
   history->snapshot_count = (int)times;
   read_warnings(&file);
   read_resolution(&file, &history->resolution);
-  move_run((Transfer){&file, false}, stepper, history);
-  move_adaptivity((Transfer){&file, false}, history);
+  move_run((HdfTransfer){&file, false}, stepper, history);
+  move_adaptivity((HdfTransfer){&file, false}, history);
   *has_controller = has_same_stepping(&file, stepper);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, has_controller, 1, MPI_C_BOOL, MPI_LAND, mesh->comm));
-  if (*has_controller) move_stepping((Transfer){&file, false}, stepper, history);
+  if (*has_controller) move_stepping((HdfTransfer){&file, false}, stepper, history);
   return hdf_close(&file);
 }

@@ -23,8 +23,8 @@ void stored_tables_write(HdfFile *file, const Settings *settings) {
     const UserFunction *const function = &settings->functions[n];
     if (!function->table) continue;
     const Grid *const grid = &function->table->grid;
-    const Block block = block_on_first_rank(file->comm, grid->length);
-    hdf_write_array(file, path_of(function->name).text, H5T_NATIVE_DOUBLE, &block, grid->numbers);
+    hdf_write_list(file, path_of(function->name).text, H5T_NATIVE_DOUBLE, grid->length,
+                   grid->numbers);
   }
 }
 

@@ -84,18 +84,12 @@ static PetscErrorCode add_row(void *context, const Row *row, int *snapshot) {
   return show_row(run, row);
 }
 
-static void write_list(HdfFile *file, const char *name, hid_t type, size_t length,
-                       const void *values) {
-  const Block block = block_on_first_rank(file->comm, length);
-  hdf_write_array(file, name, type, &block, values);
-}
-
 static PetscErrorCode write_appendix(HdfFile *file, void *context) {
   const SteadyRun *const run = context;
   const char *const name = run->settings->steady.parameter;
-  write_list(file, STORED_ROWS, H5T_NATIVE_UCHAR, run->branches.length, run->branches.data);
-  write_list(file, STORED_NAME, H5T_NATIVE_UCHAR, strlen(name), name);
-  write_list(file, STORED_START, H5T_NATIVE_DOUBLE, MAX_SPECIES, run->variants.masses);
+  hdf_write_list(file, STORED_ROWS, H5T_NATIVE_UCHAR, run->branches.length, run->branches.data);
+  hdf_write_list(file, STORED_NAME, H5T_NATIVE_UCHAR, strlen(name), name);
+  hdf_write_list(file, STORED_START, H5T_NATIVE_DOUBLE, MAX_SPECIES, run->variants.masses);
   return continuation_write(run->continuation, file);
 }
 

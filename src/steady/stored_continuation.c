@@ -6,16 +6,10 @@
 
 #define GROUP "restart/continuation/"
 
-typedef struct {
-  HdfFile *file;
-  bool writes;
-} Transfer;
-
-static void move_bytes(Transfer transfer, const char *name, void *bytes, size_t size) {
+static void move_bytes(HdfTransfer transfer, const char *name, void *bytes, size_t size) {
   HdfFile *const file = transfer.file;
   if (transfer.writes) {
-    const Block block = block_on_first_rank(file->comm, size);
-    hdf_write_array(file, name, H5T_NATIVE_UCHAR, &block, bytes);
+    hdf_write_list(file, name, H5T_NATIVE_UCHAR, size, bytes);
     return;
   }
   size_t length = 0;
@@ -28,24 +22,21 @@ static void move_bytes(Transfer transfer, const char *name, void *bytes, size_t 
   free(list);
 }
 
-static PetscErrorCode move_vector(Transfer transfer, const System *system, const char *prefix,
+static PetscErrorCode move_vector(HdfTransfer transfer, const System *system, const char *prefix,
                                   Vec vector) {
   const Mesh *const mesh = system->equation.op->mesh;
   if (transfer.writes) PetscCall(unknowns_to_state(&system->unknowns, vector, system->work));
   for (int v = 0; v < model_components(system->equation.op->model); v++) {
     char name[128];
     snprintf(name, sizeof name, "%s_%d", prefix, v);
-    double *const field = system->work + v * mesh->layout.size;
-    if (transfer.writes)
-      field_write(transfer.file, name, mesh, field);
-    else
-      field_read(transfer.file, name, mesh, field);
+    field_move(transfer, name, mesh, system->work + v * mesh->layout.size);
   }
   return transfer.writes ? PETSC_SUCCESS
                          : unknowns_from_state(&system->unknowns, system->work, vector);
 }
 
-static PetscErrorCode move_point(Transfer transfer, const Curve *curve, int index, Point *point) {
+static PetscErrorCode move_point(HdfTransfer transfer, const Curve *curve, int index,
+                                 Point *point) {
   struct {
     double parameter, slope, residual;
     Stability stability;
@@ -67,7 +58,7 @@ static bool is_pending(const Continuation *continuation, int n) {
   return n >= continuation->diagram.origin && !continuation->specials[n].is_explored;
 }
 
-static PetscErrorCode move_points(Transfer transfer, Continuation *continuation) {
+static PetscErrorCode move_points(HdfTransfer transfer, Continuation *continuation) {
   const Curve *const curve = &continuation->curve;
   const int count = continuation->diagram.special_count;
   if (count)
@@ -92,8 +83,8 @@ void continuation_size(const Continuation *continuation, int *states, size_t *by
 
 PetscErrorCode continuation_write(const Continuation *continuation, HdfFile *file) {
   Continuation copy = *continuation;
-  move_bytes((Transfer){file, true}, GROUP "diagram", &copy.diagram, sizeof(Diagram));
-  return move_points((Transfer){file, true}, &copy);
+  move_bytes((HdfTransfer){file, true}, GROUP "diagram", &copy.diagram, sizeof(Diagram));
+  return move_points((HdfTransfer){file, true}, &copy);
 }
 
 bool continuation_is_stored(const HdfFile *file) {
@@ -101,12 +92,12 @@ bool continuation_is_stored(const HdfFile *file) {
 }
 
 void diagram_read(HdfFile *file, Diagram *diagram) {
-  move_bytes((Transfer){file, false}, GROUP "diagram", diagram, sizeof *diagram);
+  move_bytes((HdfTransfer){file, false}, GROUP "diagram", diagram, sizeof *diagram);
 }
 
 PetscErrorCode continuation_read(HdfFile *file, Continuation *continuation) {
   const int count = continuation->diagram.special_count;
   continuation->specials = allocate(count, sizeof(SpecialPoint));
   continuation->origins = allocate(count, sizeof(Point));
-  return move_points((Transfer){file, false}, continuation);
+  return move_points((HdfTransfer){file, false}, continuation);
 }
