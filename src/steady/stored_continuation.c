@@ -4,7 +4,70 @@
 #include "hdf/field.h"
 #include "steady/continuation.h"
 
+#include <stddef.h>
+
 #define GROUP "restart/continuation/"
+
+/* The numbers of a point that are stored beside its vectors. */
+typedef struct {
+  double parameter, slope, residual;
+  Stability stability;
+} StoredPoint;
+
+/* These types are stored as their bytes, and released checkpoints hold them so. Any change to them
+ * needs a migration that still reads this layout. That includes a new member in the padding, which
+ * the assertions cannot see, and a change of the limits that size their arrays. */
+#define STORED_SIZE(type, bytes)                                                                   \
+  _Static_assert(sizeof(type) == (bytes), "checkpoints hold " #type " with another size")
+#define STORED_AT(type, member, offset)                                                            \
+  _Static_assert(offsetof(type, member) == (offset), "checkpoints hold " #member " elsewhere")
+
+STORED_SIZE(Diagram, 2384);
+STORED_AT(Diagram, start, 0);
+STORED_AT(Diagram, end, 8);
+STORED_AT(Diagram, switches, 16);
+STORED_AT(Diagram, is_following, 17);
+STORED_AT(Diagram, branch, 20);
+STORED_AT(Diagram, rows, 24);
+STORED_AT(Diagram, branch_rows, 28);
+STORED_AT(Diagram, special_count, 32);
+STORED_AT(Diagram, length, 40);
+STORED_AT(Diagram, origin, 48);
+STORED_AT(Diagram, departure, 52);
+STORED_AT(Diagram, departed, 56);
+STORED_AT(Diagram, first_parameters, 64);
+STORED_AT(Diagram, first_sizes, 256);
+STORED_AT(Diagram, newton_steps, 448);
+STORED_AT(Diagram, reference, 456);
+STORED_AT(Diagram, failure, 584);
+
+STORED_SIZE(SpecialPoint, 48);
+STORED_AT(SpecialPoint, kind, 0);
+STORED_AT(SpecialPoint, branch, 4);
+STORED_AT(SpecialPoint, row, 8);
+STORED_AT(SpecialPoint, snapshot, 12);
+STORED_AT(SpecialPoint, multiplicity, 16);
+STORED_AT(SpecialPoint, is_explored, 20);
+STORED_AT(SpecialPoint, parameter, 24);
+STORED_AT(SpecialPoint, frequency, 32);
+STORED_AT(SpecialPoint, size, 40);
+
+STORED_SIZE(StoredPoint, 3248);
+STORED_AT(StoredPoint, parameter, 0);
+STORED_AT(StoredPoint, slope, 8);
+STORED_AT(StoredPoint, residual, 16);
+STORED_AT(StoredPoint, stability, 24);
+
+STORED_SIZE(Stability, 3224);
+STORED_AT(Stability, growing, 0);
+STORED_AT(Stability, count, 4);
+STORED_AT(Stability, rates[0].real, 8);
+STORED_AT(Stability, rates[0].imaginary, 16);
+STORED_AT(Stability, shift, 3208);
+STORED_AT(Stability, has_neutral, 3216);
+
+_Static_assert(SPECIAL_FOLD == 0 && SPECIAL_BRANCH == 1 && SPECIAL_HOPF == 2,
+               "checkpoints hold the kinds of special points by these numbers");
 
 static void move_bytes(HdfTransfer transfer, const char *name, void *bytes, size_t size) {
   HdfFile *const file = transfer.file;
@@ -37,10 +100,7 @@ static PetscErrorCode move_vector(HdfTransfer transfer, const System *system, co
 
 static PetscErrorCode move_point(HdfTransfer transfer, const Curve *curve, int index,
                                  Point *point) {
-  struct {
-    double parameter, slope, residual;
-    Stability stability;
-  } numbers = {point->parameter, point->slope, point->residual, point->stability};
+  StoredPoint numbers = {point->parameter, point->slope, point->residual, point->stability};
   char name[64];
   snprintf(name, sizeof name, GROUP "point_%d", index);
   move_bytes(transfer, name, &numbers, sizeof numbers);
