@@ -15,10 +15,6 @@ static const double SHOWN_SECONDS = 5;
 /* A weight of a conserved sum is 0 or 1 if it is this close to it. */
 static const double WHOLE_WEIGHT = 1e-9;
 
-static MPI_Comm comm_of(const SteadyRun *run) {
-  return run->variants.original->mesh.comm;
-}
-
 /* The mass can be a parameter where the equation conserves it. */
 static PetscErrorCode choose_masses(SteadyRun *run) {
   const SteadySettings *const steady = &run->settings->steady;
@@ -48,21 +44,21 @@ static PetscErrorCode choose_masses(SteadyRun *run) {
 
 static PetscErrorCode write_rows(SteadyRun *run) {
   Message why = {0};
-  if (is_first_rank(comm_of(run)))
+  if (is_first_rank(steady_run_comm(run)))
     write_text_file(run->settings->run.folder, BRANCH_FILE, &run->branches, &why);
-  return fail_together(comm_of(run), RUN_FAILED, &why);
+  return fail_together(steady_run_comm(run), RUN_FAILED, &why);
 }
 
 /* Only the first rank's clock counts, because only it prints and writes. */
 static PetscErrorCode show_row(SteadyRun *run, const Row *row) {
   const Record *const record = run->recorder->record;
   int is_due = row->event || MPI_Wtime() - run->shown_clock >= SHOWN_SECONDS;
-  PetscCallMPI(MPI_Bcast(&is_due, 1, MPI_INT, 0, comm_of(run)));
+  PetscCallMPI(MPI_Bcast(&is_due, 1, MPI_INT, 0, steady_run_comm(run)));
   if (!is_due) return PETSC_SUCCESS;
   char growing[16] = "-";
   if (row->growing >= 0) snprintf(growing, sizeof growing, "%d", row->growing);
-  print_line(comm_of(run), "%9d %15.9g %9s %14.8g %12.7g  %s", row->branch, row->parameter, growing,
-             record_value(record, "mass"), record_value(record, "max"),
+  print_line(steady_run_comm(run), "%9d %15.9g %9s %14.8g %12.7g  %s", row->branch, row->parameter,
+             growing, record_value(record, "mass"), record_value(record, "max"),
              row->event ? row->event : "");
   run->shown_clock = MPI_Wtime();
   return write_rows(run);
@@ -102,7 +98,7 @@ static PetscErrorCode begin(SteadyRun *run, const Diagram *diagram) {
 
 static PetscErrorCode resume(SteadyRun *run, const char *checkpoint) {
   const SteadySettings *const steady = &run->settings->steady;
-  HdfFile file = hdf_open(comm_of(run), checkpoint);
+  HdfFile file = hdf_open(steady_run_comm(run), checkpoint);
   Diagram diagram = {0};
   size_t length = 0;
   if (!continuation_is_stored(&file)) return hdf_close(&file);
@@ -122,7 +118,7 @@ static PetscErrorCode resume(SteadyRun *run, const char *checkpoint) {
                 "them, or start a new continuation from a snapshot with -initial_file.");
   memcpy(run->setting.reference, diagram.reference, sizeof diagram.reference);
   PetscCall(begin(run, &diagram));
-  file = hdf_open(comm_of(run), checkpoint);
+  file = hdf_open(steady_run_comm(run), checkpoint);
   PetscCall(continuation_read(&file, run->continuation));
   return hdf_close(&file);
 }
@@ -161,7 +157,7 @@ static PetscErrorCode advance(SteadyRun *run) {
   for (bool is_done = false; !is_done && !steady_run_wants_stop(run);) {
     PetscCall(continuation_advance(run->continuation, &is_done));
     int is_due = MPI_Wtime() - checkpoint_clock >= run->settings->run.checkpoint_interval;
-    PetscCallMPI(MPI_Bcast(&is_due, 1, MPI_INT, 0, comm_of(run)));
+    PetscCallMPI(MPI_Bcast(&is_due, 1, MPI_INT, 0, steady_run_comm(run)));
     if (!is_due) continue;
     PetscCall(settle(run));
     PetscCall(recorder_checkpoint(run->recorder));
@@ -173,8 +169,8 @@ static PetscErrorCode advance(SteadyRun *run) {
 PetscErrorCode continued_run_follow(SteadyRun *run, Vec start, Ending *ending) {
   const SteadySettings *const steady = &run->settings->steady;
   PetscErrorCode code = PETSC_SUCCESS;
-  print_line(comm_of(run), "\n%9s %15s %9s %14s %12s", "branch", steady->parameter, "unstable",
-             "mass", "max");
+  print_line(steady_run_comm(run), "\n%9s %15s %9s %14s %12s", "branch", steady->parameter,
+             "unstable", "mass", "max");
   if (start) {
     Diagram diagram = {variants_start(&run->variants), steady->end, steady->switches,
                        .newton_steps = run->newton_steps};

@@ -10,7 +10,7 @@
 enum { SHOWN_RATES = 12 };
 
 static void report_modes(const SteadyRun *run, const Modes *modes) {
-  MPI_Comm comm = run->variants.original->mesh.comm;
+  MPI_Comm comm = steady_run_comm(run);
   const int wanted = run->settings->steady.eigenvalues;
   print_line(comm, "\n%9s %17s %17s", "mode", "growth rate", "frequency");
   for (int n = 0; n < min_int(modes->count, SHOWN_RATES); n++)

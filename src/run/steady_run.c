@@ -12,10 +12,6 @@
 /* All of Newton's first steps are shown, and then one in so many. */
 enum { SHOWN_STEPS = 20 };
 
-static MPI_Comm comm_of(const SteadyRun *run) {
-  return run->variants.original->mesh.comm;
-}
-
 static PetscErrorCode refuse_stray_continuation(MPI_Comm comm, const char *checkpoint) {
   HdfFile file = hdf_open(comm, checkpoint);
   const bool is_stored = continuation_is_stored(&file);
@@ -68,7 +64,7 @@ bool steady_run_wants_stop(void *context) {
   int wish = limit > 0 && MPI_Wtime() - run->observer->start_clock >= limit ? ENDING_WALL_TIME
              : run->observer->stop_requested                                ? ENDING_REQUEST
                                                                             : ENDING_NONE;
-  MPI_Allreduce(MPI_IN_PLACE, &wish, 1, MPI_INT, MPI_MAX, comm_of(run));
+  MPI_Allreduce(MPI_IN_PLACE, &wish, 1, MPI_INT, MPI_MAX, steady_run_comm(run));
   run->interruption = (Ending)wish;
   return wish != ENDING_NONE;
 }
@@ -79,7 +75,7 @@ static void show_step(void *context, int step, double dt, double change, double 
     return;
   char length[32] = "Newton";
   if (isfinite(dt)) snprintf(length, sizeof length, "%.3g", dt);
-  print_line(comm_of(context), "%9d %10s %10.2e %10.2e", step, length, change, residual);
+  print_line(steady_run_comm(context), "%9d %10s %10.2e %10.2e", step, length, change, residual);
 }
 
 /* Without diffusion a state may come to rest on single nodes, where no polynomial shows an error.
@@ -186,14 +182,15 @@ static PetscErrorCode find_steady_state(SteadyRun *run, Ending *ending) {
   Vec u;
   PetscCall(take_state(run, &system, &u));
   if (!observer_is_dry(run->observer))
-    print_line(comm_of(run), "\n%9s %10s %10s %10s", "iteration", "dt", "change", "residual");
+    print_line(steady_run_comm(run), "\n%9s %10s %10s %10s", "iteration", "dt", "change",
+               "residual");
   PetscCall(newton_solve(&system, u, &monitor, &result));
   run->has_solved = true;
   run->newton_steps = result.steps;
   run->residual = result.residual;
   const bool is_steady = result.outcome == NEWTON_CONVERGED;
   if (is_steady && result.is_unsettled)
-    issue_warning(comm_of(run),
+    issue_warning(steady_run_comm(run),
                   "the steady state may be one of many, or none, because " UNSETTLED_CAUSE);
   PetscErrorCode code = record_solution(run, &system, is_steady);
   PetscCall(system_destroy(&system));

@@ -38,6 +38,9 @@ PetscErrorCode steady_run_solve(SteadyRun *run, Ending *ending);
 PetscErrorCode steady_run_conclude(SteadyRun *run, Ending ending);
 
 /* Shared by steady_run.c, continued_run.c and modes_run.c. */
+static inline MPI_Comm steady_run_comm(const SteadyRun *run) {
+  return run->variants.original->mesh.comm;
+}
 bool steady_run_wants_stop(void *run);
 /* Makes this the run's latest state, and measures it. With `is_result` its mesh is judged. */
 PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const double *state,
