@@ -5,31 +5,57 @@
 #include "model/terms.h"
 #include "options/scope.h"
 
+typedef enum { COMPONENT_SPECIES, COMPONENT_FIELD } ComponentKind;
+
+static void add_component(const EquationReader *equation, const Option *option, ComponentKind kind,
+                          const char *name) {
+  Model *const model = equation->model;
+  const bool is_field = kind == COMPONENT_FIELD;
+  if (model_components(model) == MAX_SPECIES)
+    refuse_option(equation->reader, option,
+                  is_field ? "names too many: species and fields may be %d together."
+                           : "may name at most %d species.",
+                  MAX_SPECIES);
+  else if (!is_free_for_component(equation, name))
+    refuse_option(equation->reader, option,
+                  "cannot name a %s '%.100s': the name is taken, or is not a letter followed by "
+                  "letters and digits. Choose another.",
+                  is_field ? "field" : "species", name);
+  else if (is_field)
+    snprintf(model->fields[model->field_count++].name, MAX_NAME + 1, "%s", name);
+  else
+    snprintf(model->species[model->count++].name, MAX_NAME + 1, "%s", name);
+}
+
+/* Adds a component for each name in the option. Commas or spaces separate the names. */
+static void read_names(const EquationReader *equation, Option *option, ComponentKind kind) {
+  char *const list = copy_string(option->value), *rest = list;
+  Text names = {0};
+  for (const char *name; reader_ok(equation->reader) && (name = strsep(&rest, " ,"));) {
+    if (!*name) continue;
+    add_component(equation, option, kind, name);
+    text_append(&names, "%s;", name);
+  }
+  free(list);
+  option->meaning = names.data;
+}
+
 static void read_species_names(const EquationReader *equation) {
   Model *const model = equation->model;
   Option *const option = take_option(equation->reader, "species");
   equation->settings->is_system = option != NULL;
-  char *const list = copy_string(option ? option->value : ""), *rest = list;
-  Text names = {0};
-  for (const char *name; reader_ok(equation->reader) && (name = strsep(&rest, " ,"));) {
-    if (!*name) continue;
-    if (model->count == MAX_SPECIES)
-      refuse_option(equation->reader, option, "may name at most %d species.", MAX_SPECIES);
-    else if (!is_free_for_component(equation, name))
-      refuse_option(
-          equation->reader, option,
-          "cannot name a species '%.100s': the name is taken, or is not a letter followed "
-          "by letters and digits. Choose another.",
-          name);
-    else
-      snprintf(model->species[model->count++].name, MAX_NAME + 1, "%s", name);
-    text_append(&names, "%s;", name);
-  }
-  free(list);
-  if (option) option->meaning = names.data;
+  if (option) read_names(equation, option, COMPONENT_SPECIES);
   if (model->count) return;
   if (option) refuse_option(equation->reader, option, "names no species. Write -species a,b.");
   snprintf(model->species[model->count++].name, MAX_NAME + 1, "rho");
+}
+
+static void read_field_names(const EquationReader *equation) {
+  Option *const option = take_option(equation->reader, "fields");
+  if (!option) return;
+  read_names(equation, option, COMPONENT_FIELD);
+  if (!equation->model->field_count)
+    refuse_option(equation->reader, option, "names no field. Write -fields c.");
 }
 
 /* A species without a potential of its own has the derivative of H. */

@@ -1,33 +1,6 @@
 /* The options of the fields. */
-#include "base/memory.h"
 #include "formula/transform.h"
 #include "options/scope.h"
-
-void read_field_names(const EquationReader *equation) {
-  Model *const model = equation->model;
-  Option *const option = take_option(equation->reader, "fields");
-  if (!option) return;
-  char *const list = copy_string(option->value), *rest = list;
-  Text names = {0};
-  for (const char *name; reader_ok(equation->reader) && (name = strsep(&rest, " ,"));) {
-    if (!*name) continue;
-    if (model_components(model) == MAX_SPECIES)
-      refuse_option(equation->reader, option,
-                    "names too many: species and fields may be %d together.", MAX_SPECIES);
-    else if (!is_free_for_component(equation, name))
-      refuse_option(equation->reader, option,
-                    "cannot name a field '%.100s': the name is taken, or is not a letter followed "
-                    "by letters and digits. Choose another.",
-                    name);
-    else
-      snprintf(model->fields[model->field_count++].name, MAX_NAME + 1, "%s", name);
-    text_append(&names, "%s;", name);
-  }
-  free(list);
-  option->meaning = names.data;
-  if (!model->field_count)
-    refuse_option(equation->reader, option, "names no field. Write -fields c.");
-}
 
 /* A field shares no option with the species. */
 static Option *take_of_field(const EquationReader *equation, int a, const char *key) {

@@ -31,7 +31,6 @@ Expr read_own(const EquationReader *equation, int a, const char *key, unsigned v
 bool is_free_for_component(const EquationReader *equation, const char *name);
 
 /* Parts of read_equation, in the order in which they run. */
-void read_field_names(const EquationReader *equation);
 void read_integrals(EquationReader *equation);
 void read_walls(const EquationReader *equation, int a);
 void read_field(const EquationReader *equation, int a);
