@@ -3,6 +3,7 @@
 #include "base/warning.h"
 #include "formula/features.h"
 #include "mesh/halo.h"
+#include "mesh/legendre.h"
 #include "mesh/sampler.h"
 
 /* The density falls across a layer, so one that is moved by this share of the domain misplaces up
@@ -18,23 +19,40 @@ typedef struct {
   double shift; /* the largest of the centre of a cell's resistance, as a share of the domain */
 } Averager;
 
-/* The pieces of the box on the line through `point` along an axis. */
-static void cut_line(Averager *averager, const Box *box, int axis, const double point[],
-                     Cuts *cuts) {
+/* A walk over the points of a Gauss rule on each piece of a line. */
+typedef struct {
+  const GaussRule *rule;
+  Cuts cuts;
+  int axis, visited;
+  double at[VAR_COUNT]; /* the present point */
+  double weight, width; /* its weight in the rule, and the width of its piece */
+} Walk;
+
+/* The line crosses the box along an axis, through `point`. */
+static void walk_start(Averager *averager, const Box *box, int axis, const double point[VAR_COUNT],
+                       const GaussRule *rule, Walk *walk) {
   Box line;
   for (int a = 0; a < MAX_AXES; a++) {
     line.lower[a] = a == axis ? box->lower[a] : point[a];
     line.upper[a] = a == axis ? box->upper[a] : point[a];
   }
-  features_cut(&averager->features, &line, axis, cuts);
+  features_cut(&averager->features, &line, axis, &walk->cuts);
+  memcpy(walk->at, point, sizeof walk->at);
+  walk->rule = rule;
+  walk->axis = axis;
+  walk->visited = 0;
 }
 
-/* The Legendre polynomials below this degree, at s in [0, 1]. */
-static void legendre(int count, double s, double values[MAX_NODES]) {
-  values[0] = 1;
-  values[1] = 2 * s - 1;
-  for (int n = 2; n < count; n++)
-    values[n] = ((2 * n - 1) * values[1] * values[n - 1] - (n - 1) * values[n - 2]) / n;
+/* Moves to the next point, and returns false if there is none. */
+static bool walk_advance(Walk *walk) {
+  const int piece = walk->visited / walk->rule->count, i = walk->visited % walk->rule->count;
+  if (piece + 1 >= walk->cuts.count) return false;
+  const double lower = walk->cuts.cut[piece].at;
+  walk->width = walk->cuts.cut[piece + 1].at - lower;
+  walk->weight = walk->rule->weight[i];
+  walk->at[walk->axis] = lower + walk->width * walk->rule->node[i];
+  walk->visited++;
+  return true;
 }
 
 /* Returns the least resistivity, or the first that is negative or undefined. */
@@ -42,23 +60,18 @@ static double find_modes(Averager *averager, const Box *box, const double point[
                          double modes[MAX_NODES]) {
   const int axis = averager->axis, count = averager->mesh->degree + 1;
   const double length = box->upper[axis] - box->lower[axis];
-  double at[VAR_COUNT], least = INFINITY;
-  Cuts cuts;
-  memcpy(at, point, sizeof at);
-  cut_line(averager, box, axis, point, &cuts);
-  for (int n = 1; n < cuts.count; n++)
-    for (int i = 0; i < averager->along.count; i++) {
-      const double width = cuts.cut[n].at - cuts.cut[n - 1].at;
-      double polynomials[MAX_NODES];
-      at[axis] = cuts.cut[n - 1].at + width * averager->along.node[i];
-      const double resistivity = 1 / program_value(averager->program, at);
-      least = resistivity >= 0 ? fmin(least, resistivity) : resistivity;
-      if (!(least >= 0)) return least;
-      legendre(count, (at[axis] - box->lower[axis]) / length, polynomials);
-      for (int m = 0; m < count; m++)
-        modes[m] +=
-            (2 * m + 1) * width / length * averager->along.weight[i] * resistivity * polynomials[m];
-    }
+  double least = INFINITY;
+  Walk walk;
+  walk_start(averager, box, axis, point, &averager->along, &walk);
+  while (walk_advance(&walk)) {
+    double polynomials[MAX_NODES];
+    const double resistivity = 1 / program_value(averager->program, walk.at);
+    least = resistivity >= 0 ? fmin(least, resistivity) : resistivity;
+    if (!(least >= 0)) return least;
+    legendre_evaluate(count, (walk.at[axis] - box->lower[axis]) / length, polynomials);
+    for (int m = 0; m < count; m++)
+      modes[m] += (2 * m + 1) * walk.width / length * walk.weight * resistivity * polynomials[m];
+  }
   return least;
 }
 
@@ -73,7 +86,7 @@ static void add_line(Averager *averager, const Box *box, const double point[VAR_
   const double least = find_modes(averager, box, point, modes),
                room = modes[0] - LEAST_SHARE * least;
   for (int s = 0; s <= k && isfinite(modes[0]); s++) {
-    legendre(k, axis->basis.node[s], polynomials);
+    legendre_evaluate(k, axis->basis.node[s], polynomials);
     for (int m = 1; m < k; m++) deviation[s] += modes[m] * polynomials[m];
     if (-deviation[s] > room) share = fmin(share, room / -deviation[s]);
   }
@@ -93,19 +106,12 @@ static void add_lines(Averager *averager, const Box *box, int level, const doubl
     add_line(averager, box, point, weight, values);
     return;
   }
-  double at[VAR_COUNT];
-  Cuts cuts;
-  memcpy(at, point, sizeof at);
-  cut_line(averager, box, level, point, &cuts);
-  for (int n = 1; n < cuts.count; n++)
-    for (int i = 0; i < averager->across.count; i++) {
-      const double width = cuts.cut[n].at - cuts.cut[n - 1].at;
-      at[level] = cuts.cut[n - 1].at + width * averager->across.node[i];
-      add_lines(averager, box, level - 1, at,
-                weight * averager->across.weight[i] * width /
-                    (box->upper[level] - box->lower[level]),
-                values);
-    }
+  const double length = box->upper[level] - box->lower[level];
+  Walk walk;
+  walk_start(averager, box, level, point, &averager->across, &walk);
+  while (walk_advance(&walk))
+    add_lines(averager, box, level - 1, walk.at, weight * walk.weight * walk.width / length,
+              values);
 }
 
 /* Without the faces of the cell, on which a jump needs no mean. */

@@ -1,5 +1,7 @@
 #include "dg/line_error.h"
 
+#include "mesh/legendre.h"
+
 #include <math.h>
 
 /* The Gauss rule has this many points more than the line has nodes. */
@@ -9,22 +11,14 @@ enum { EXTRA_POINTS = 4 };
  * largest node. */
 static const double MOST_LOG_OVERSHOOT = 1;
 
-static double legendre(int degree, double x) {
-  double previous = 0, present = 1;
-  for (int n = 0; n < degree; n++) {
-    const double next = ((2 * n + 1) * x * present - n * previous) / (n + 1);
-    previous = present;
-    present = next;
-  }
-  return present;
-}
-
 /* In the Lobatto rule the mean square of the Legendre polynomial of degree k is 1 / k. */
 LineRules line_rules_create(const Basis *basis) {
   LineRules rules = {.basis = basis, .gauss = gauss_rule(basis->count + EXTRA_POINTS)};
-  for (int s = 0; s < basis->count; s++)
-    rules.top[s] =
-        basis->degree * basis->weight[s] * legendre(basis->degree, 2 * basis->node[s] - 1);
+  for (int s = 0; s < basis->count; s++) {
+    double polynomials[MAX_NODES];
+    legendre_evaluate(basis->count, basis->node[s], polynomials);
+    rules.top[s] = basis->degree * basis->weight[s] * polynomials[basis->degree];
+  }
   for (int g = 0; g < rules.gauss.count; g++)
     basis_evaluate(basis, rules.gauss.node[g], rules.at_gauss[g]);
   for (int n = 0; n < PEAK_SAMPLES; n++)
