@@ -28,11 +28,8 @@ typedef struct {
 } Search;
 
 static void offer(Search *search, size_t place, double excess) {
-  const Layout *const layout = &search->op->mesh->layout;
   if (!(excess > search->excess)) return;
-  int local[MAX_AXES];
-  for (int axis = 0; axis < MAX_AXES; axis++) local[axis] = layout_cell_index(layout, place, axis);
-  const Cell cell = mesh_cell_of(search->op->mesh, local);
+  const Cell cell = mesh_cell_of_place(search->op->mesh, place);
   search->excess = excess;
   worst_cell_offer(&search->worst, &cell, excess);
 }

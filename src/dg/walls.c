@@ -48,10 +48,7 @@ double walls_hold(Walls *walls, double time, double *state) {
 
 static double mass_at(const Mesh *mesh, size_t index) {
   const Layout *const layout = &mesh->layout;
-  int local[MAX_AXES];
-  for (int axis = 0; axis < MAX_AXES; axis++)
-    local[axis] = layout_cell_index(layout, place_of_node(layout, index), axis);
-  const Cell cell = mesh_cell_of(mesh, local);
+  const Cell cell = mesh_cell_of_place(mesh, place_of_node(layout, index));
   return cell.volume * cell_share(mesh, &cell, (int)(index / layout->lanes % layout->cell_nodes));
 }
 

@@ -83,6 +83,12 @@ Cell mesh_cell_of(const Mesh *mesh, const int local[MAX_AXES]) {
   return cell;
 }
 
+Cell mesh_cell_of_place(const Mesh *mesh, size_t place) {
+  int local[MAX_AXES];
+  for (int a = 0; a < MAX_AXES; a++) local[a] = layout_cell_index(&mesh->layout, place, a);
+  return mesh_cell_of(mesh, local);
+}
+
 Cell mesh_cell_at(const Mesh *mesh, int i, int j) {
   int local[MAX_AXES] = {i};
   for (int a = 1; a < mesh->dimension; a++) local[a] = layout_row_index(&mesh->layout, j, a);

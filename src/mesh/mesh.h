@@ -89,6 +89,8 @@ int mesh_owned_cells(const Mesh *mesh);
 Cell mesh_cell(const Mesh *mesh, int n);
 /* The cell with these local indices, which may be a ghost. */
 Cell mesh_cell_of(const Mesh *mesh, const int local[MAX_AXES]);
+/* The cell at this place of an array with one entry per cell; see layout_cell. */
+Cell mesh_cell_of_place(const Mesh *mesh, size_t place);
 /* Cell i of row j. */
 Cell mesh_cell_at(const Mesh *mesh, int i, int j);
 /* The cells across an axis form a layer. This is owned cell n of one, moved to a local index. */
