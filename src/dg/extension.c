@@ -38,6 +38,7 @@ PetscErrorCode extension_create(Operator *op) {
   const Model *const model = op->model;
   Extension *const extension = op->extension = allocate(1, sizeof *extension);
   extension->op = op;
+  extension->order = totals_find_order(model);
   extension->rate = operator_create_state(op);
   extension->peclet = peclet_create(op);
   create_terms(op);

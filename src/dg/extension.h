@@ -19,6 +19,12 @@ typedef struct {
   double cost; /* in stages */
 } EllipticSolver;
 
+/* The totals, as bits, by when they can be found. */
+typedef struct {
+  unsigned before_fields, after_fields, feeding_back;
+  bool walls_use_fields, fields_use_feedback;
+} TotalsOrder;
+
 struct Extension {
   Operator *op;
   Coefficients coefficients;
@@ -27,8 +33,9 @@ struct Extension {
   Forcing reaction;                        /* of the fields */
   double *diffusion;                       /* [field][axis]; NULL if every D is constant */
   Forcing integrands[MAX_STATE_VARIABLES]; /* by total */
-  const Potential *potential;              /* set by potential_create if W acts on held nodes */
-  EllipticSolver elliptic;                 /* for its owner to set */
+  TotalsOrder order;
+  const Potential *potential; /* set by potential_create if W acts on held nodes */
+  EllipticSolver elliptic;    /* for its owner to set */
 
   Sampler coupling_rates;             /* see extension_inspect */
   double field_stiffness[MAX_FIELDS]; /* of the diffusion of each, on this rank */

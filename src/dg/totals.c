@@ -9,17 +9,11 @@ static const double SETTLED = 1e-14, NOISY = 1e-9;
 /* An outflux counts as no smaller than this share of its gross value. */
 static const double GROSS_SHARE = 1e-3;
 
-/* The totals, as bits, by when they can be found. */
-typedef struct {
-  unsigned before_fields, after_fields, feeding_back;
-  bool walls_use_fields, fields_use_feedback;
-} Order;
-
 static unsigned variables_in(const Model *model, Expr formula) {
   return (model->pool->terms[formula].uses & USES_STATE) >> VAR_DENSITY;
 }
 
-static Order find_order(const Model *model) {
+TotalsOrder totals_find_order(const Model *model) {
   const unsigned elliptic = model_elliptic_fields(model);
   const int first = model_components(model);
   unsigned in_values = 0, in_fields = 0, late = elliptic;
@@ -32,7 +26,7 @@ static Order find_order(const Model *model) {
         in_values |= variables_in(model, wall->formula);
     }
   }
-  Order order = {.walls_use_fields = (in_values & elliptic) != 0};
+  TotalsOrder order = {.walls_use_fields = (in_values & elliptic) != 0};
   for (int n = 0; n < model->total_count; n++) {
     const int integral = model->totals[n].integral;
     const unsigned bit = 1U << (first + n);
@@ -58,7 +52,7 @@ typedef struct {
   Extension *extension;
   double time;
   const Stage *stage;
-  Order order;
+  TotalsOrder order;
   double guess[MAX_STATE_VARIABLES], gap[MAX_STATE_VARIABLES], size[MAX_STATE_VARIABLES];
   double wall_change;
   double gross[MAX_STATE_VARIABLES]; /* see measure_gross_outfluxes; 0 until it is needed */
@@ -214,7 +208,7 @@ static PetscErrorCode iterate(Round *round, bool *has_settled) {
 
 PetscErrorCode totals_settle(Extension *extension, double time, const Stage *stage) {
   const Model *const model = extension->op->model;
-  Round round = {.extension = extension, .time = time, .stage = stage, .order = find_order(model)};
+  Round round = {.extension = extension, .time = time, .stage = stage, .order = extension->order};
   if (!round.order.feeding_back && !round.order.walls_use_fields) return run_round(&round);
   /* The guess of 0 may be far off, or a formula undefined there. The totals that the state holds
    * from before are tried next, and then 1. */

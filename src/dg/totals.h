@@ -6,6 +6,9 @@
 #pragma once
 #include "dg/extension.h"
 
+/* The order depends on the model alone, and the extension keeps it. */
+TotalsOrder totals_find_order(const Model *model);
+
 /* Collective. Works on the input of the stage, under its potential. If there is no solution, the
  * totals are NaN and the extension's `trouble` says why. */
 PetscErrorCode totals_settle(Extension *extension, double time, const Stage *stage);
