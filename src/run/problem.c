@@ -31,13 +31,13 @@ static PetscErrorCode set_species(Problem *problem, const Limiter *limiter, int 
 static PetscErrorCode set_field(const Problem *problem, int a, double *field) {
   const Model *const model = &problem->settings->model;
   const InitialSettings *const initial = &problem->settings->initial[a];
+  if (model_field(model, a)->time_scale == 0) return PETSC_SUCCESS;
+  if (!initial->file)
+    return field_from_formula(&problem->mesh, model->pool, initial->formula,
+                              model_option(model, a, "initial").text, field);
   Limiter unbounded = limiter_create(&problem->mesh, LIMITER_NONE, INFINITY);
   unbounded.is_of_field = true;
-  if (model_field(model, a)->time_scale == 0) return PETSC_SUCCESS;
-  if (initial->file)
-    return initial_from_file(&unbounded, initial->file, model_name(model, a), field);
-  return field_from_formula(&problem->mesh, model->pool, initial->formula,
-                            model_option(model, a, "initial").text, field);
+  return initial_from_file(&unbounded, initial->file, model_name(model, a), field);
 }
 
 /* The model is checked on the densities that the data hold, so the data come first. */
