@@ -161,6 +161,14 @@ PetscErrorCode extension_prepare(Extension *extension, double time, const Stage 
   return find_coefficients(extension, time, stage);
 }
 
+PetscErrorCode extension_prepare_locally(Extension *extension, double time, const Stage *stage) {
+  const Potential *const potential = extension->potential;
+  extension->potential = NULL;
+  const PetscErrorCode code = extension_prepare(extension, time, stage);
+  extension->potential = potential;
+  return code;
+}
+
 /* The combination that the kernel would have made; see Stage. */
 static void advance(const Operator *op, const Stage *stage, const double *rate) {
   const double *const in = stage->in, *const base = stage->base;

@@ -60,6 +60,8 @@ PetscErrorCode extension_stage(Extension *extension, double time, const Stage *s
                                StageReport *report);
 /* Sets the algebraic entries, the ghosts and `latest`. */
 PetscErrorCode extension_prepare(Extension *extension, double time, const Stage *stage);
+/* The same for the time before the convolution is set up. It leaves out W*rho of the held nodes. */
+PetscErrorCode extension_prepare_locally(Extension *extension, double time, const Stage *stage);
 
 /* The rate with the algebraic entries as they are. It sets `latest` and `outflux`. */
 PetscErrorCode extension_rate(Extension *extension, double time, const Stage *stage, double *rate);

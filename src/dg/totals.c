@@ -86,7 +86,7 @@ static PetscErrorCode measure_outfluxes(Round *round) {
   Extension *const extension = round->extension;
   const Model *const model = extension->op->model;
   double outflux[MAX_SPECIES][MAX_SIDES];
-  if (!model->total_count || model->totals[0].integral != NO_INTEGRAL) return PETSC_SUCCESS;
+  if (!model_uses_outflux(model)) return PETSC_SUCCESS;
   PetscCall(extension_rate(extension, round->time, round->stage, extension->rate));
   PetscCall(extension_outflux(extension, round->time, outflux));
   for (int n = 0; n < model->total_count && model->totals[n].integral == NO_INTEGRAL; n++) {

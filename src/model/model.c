@@ -36,6 +36,11 @@ bool model_has_exact(const Model *model) {
   return false;
 }
 
+/* The outfluxes come first among the totals. */
+bool model_uses_outflux(const Model *model) {
+  return model->total_count > 0 && model->totals[0].integral == NO_INTEGRAL;
+}
+
 bool model_has_drift(const Model *model) {
   for (int a = 0; a < model->count; a++)
     for (int axis = 0; axis < model->dimension; axis++)

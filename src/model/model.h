@@ -131,6 +131,8 @@ bool model_has_drift(const Model *model);
 bool model_has_exact(const Model *model);
 bool model_has_velocity(const Model *model);
 bool model_has_varying_confinement(const Model *model);
+/* Whether some total is an outflux. */
+bool model_uses_outflux(const Model *model);
 /* Whether some M is not the identity, and whether some M is not diagonal. */
 bool model_has_mobility_factor(const Model *model);
 bool model_has_cross_mobility(const Model *model);

@@ -65,28 +65,30 @@ static PetscErrorCode set_data(Problem *problem, const char *checkpoint, double 
   return PETSC_SUCCESS;
 }
 
-/* W*rho is not known yet, which no check needs. */
-static PetscErrorCode check_extension(Problem *problem) {
-  Stepper *const stepper = &problem->stepper;
-  const Stage stage = {.in =
-                           memcpy(stepper->next, stepper->state, problem->op.size * sizeof(double)),
-                       .potential = {.now = stepper->potential.now}};
-  Extension *const extension = problem->op.extension;
-  const Potential *const potential = extension->potential;
-  extension->potential = NULL;
-  PetscCall(extension_prepare(extension, stepper->progress.time, &stage));
-  extension->potential = potential;
-  /* What the held nodes lose at the start passes no wall in time, so an outflux would not bring it
-   * back. */
+/* What the held nodes lose at the start passes no wall in time, so an outflux would not bring it
+ * back. The values of the walls may use the fields and the totals, which `settled` holds. */
+static void keep_held_mass(Problem *problem, const double *settled) {
   const Model *const model = problem->op.model;
-  for (int a = 0;
-       model->total_count && model->totals[0].integral == NO_INTEGRAL && a < model->count; a++) {
-    memcpy(stepper->state + model->count * problem->mesh.layout.size,
-           stage.in + model->count * problem->mesh.layout.size,
-           (model_variables(model) - model->count) * problem->mesh.layout.size * sizeof(double));
-    walls_hold_keeping_mass(&extension->walls[a], stepper->progress.time, stepper->state);
-  }
-  return extension_check(&problem->op, stepper->progress.time, stage.in, true, BAD_INPUT);
+  Stepper *const stepper = &problem->stepper;
+  const size_t size = problem->mesh.layout.size, first = model->count * size;
+  memcpy(stepper->state + first, settled + first,
+         (model_variables(model) * size - first) * sizeof(double));
+  for (int a = 0; a < model->count; a++)
+    walls_hold_keeping_mass(&problem->op.extension->walls[a], stepper->progress.time,
+                            stepper->state);
+}
+
+/* Finds the algebraic entries on a copy of the data, and checks the model there. W*rho is not known
+ * yet, which no check needs. */
+static PetscErrorCode start_extension(Problem *problem) {
+  Operator *const op = &problem->op;
+  const Stepper *const stepper = &problem->stepper;
+  const double time = stepper->progress.time;
+  double *const settled = memcpy(stepper->next, stepper->state, op->size * sizeof(double));
+  const Stage stage = {.in = settled, .potential = {.now = stepper->potential.now}};
+  PetscCall(extension_prepare_locally(op->extension, time, &stage));
+  if (model_uses_outflux(op->model)) keep_held_mass(problem, settled);
+  return extension_check(op, time, settled, true, BAD_INPUT);
 }
 
 static PetscErrorCode build(MPI_Comm comm, Settings *settings, const char *checkpoint,
@@ -117,7 +119,7 @@ static PetscErrorCode build(MPI_Comm comm, Settings *settings, const char *check
   problem->formula_check =
       formula_check_create(mesh, model, &problem->confinement, settings->time.start);
   return problem->op.extension && has_data && !checkpoint && !settings->scales_from
-             ? check_extension(problem)
+             ? start_extension(problem)
              : PETSC_SUCCESS;
 }
 
