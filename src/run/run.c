@@ -173,20 +173,16 @@ static PetscErrorCode solve_for_steady_state(Run *run) {
   enum { MOST_MOVES = 12 };
   if (!run->settings->adapt.moves_mesh || !run->settings->steady.solves)
     return steady_run_solve(&run->steady, &run->ending);
-  unsigned *const told = &run->recorder.history.thin_layers;
-  const unsigned told_before = *told;
   bool has_moved = true;
-  *told = ~0U;
   for (int n = 0; has_moved; n++) {
     PetscCall(steady_run_solve(&run->steady, &run->ending));
     has_moved = false;
     if (run->ending == ENDING_STEADY && n < MOST_MOVES)
       PetscCall(pursuit_fit_mesh(&run->pursuit, &has_moved));
   }
-  *told = told_before;
   if (run->ending != ENDING_STEADY) return PETSC_SUCCESS;
   return warn_of_thin_layers(run->stepper->op, run->stepper->progress.time, run->stepper->state,
-                             told);
+                             &run->recorder.history.thin_layers);
 }
 
 /* Keeps the message of the first failure, while the rest of the files are tried all the same. */

@@ -117,7 +117,10 @@ PetscErrorCode steady_run_adopt(SteadyRun *run, const Equation *equation, const 
   memset(stepper->next, 0, stepper->op->size * sizeof(double));
   PetscCall(resolution_look(&recorder->history.resolution, &evolution,
                             &(Occasion){time, 0, time, time, READ_AS_RESULT}));
-  PetscCall(warn_of_thin_layers(stepper->op, time, stepper->state, &recorder->history.thin_layers));
+  /* A mesh that moves may yet resolve a layer, so run.c looks for those once it stays. */
+  if (!run->settings->adapt.moves_mesh)
+    PetscCall(
+        warn_of_thin_layers(stepper->op, time, stepper->state, &recorder->history.thin_layers));
   PetscCall(warn_of_point_masses(stepper));
   PetscCall(extension_check(stepper->op, time, stepper->state, true, RUN_FAILED));
   return require_valid_densities(stepper);
