@@ -97,8 +97,8 @@ $(BUILD)/libdgflow.$(SHARED): $(OBJECTS)
 	@ln -sf $(@F) $(@D)/$(VERSIONED)
 $(BUILD)/tests/unit/check_%: $(BUILD)/tests/unit/check_%.o $(SUPPORT) $(OBJECTS)
 	$(LINK)
-$(BUILD)/kernel_times: $(BUILD)/tools/bench/kernel_times.o $(OBJECTS) \
-                       $(ISAS:%=$(BUILD)/tools/bench/floor_simd.%.o)
+$(BUILD)/kernel_times: $(BUILD)/tools/bench/kernel_times.o $(BUILD)/tests/unit/request_main.o \
+                       $(OBJECTS) $(ISAS:%=$(BUILD)/tools/bench/floor_simd.%.o)
 	$(LINK)
 $(BUILD)/fuzz_%: $(BUILD)/tests/fuzz/fuzz_%.o $(OBJECTS)
 	$(LINK) -fsanitize=fuzzer

@@ -5,8 +5,7 @@
  *  - stray: the largest value at a fixed node. */
 #include "base/memory.h"
 #include "fields/diagonalisation.h"
-#include "run/petsc_options.h"
-#include "run/request.h"
+#include "request_main.h"
 
 typedef enum { CLOSED, HELD, ROBIN } End;
 
@@ -185,21 +184,14 @@ static PetscErrorCode check(const Mesh *mesh, const Case *problem) {
   return code;
 }
 
-int main(int argc, char **argv) {
-  MPI_Init(&argc, &argv);
-  Request request = {.comm = MPI_COMM_WORLD};
+static PetscErrorCode check_cases(Request *request) {
   Mesh mesh;
-  Message why;
-  if (!request_read(&request, argc - 1, (const char *const *)argv + 1, &why)) {
-    fprintf(stderr, "%s\n", why.text);
-    return 2;
-  }
-  PetscCall(petsc_start(request.comm, &request.options));
-  PetscCall(request_settle(&request));
-  PetscCall(mesh_create(request.comm, &request.settings.mesh, request.settings.model.pool, &mesh));
+  PetscCall(
+      mesh_create(request->comm, &request->settings.mesh, request->settings.model.pool, &mesh));
   for (int n = 0; n < LENGTH(CASES); n++) PetscCall(check(&mesh, &CASES[n]));
-  PetscCall(mesh_destroy(&mesh));
-  request_destroy(&request);
-  PetscCall(PetscFinalize());
-  return MPI_Finalize();
+  return mesh_destroy(&mesh);
+}
+
+int main(int argc, char **argv) {
+  return request_main(argc, argv, MPI_COMM_WORLD, check_cases);
 }

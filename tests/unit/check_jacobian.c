@@ -5,9 +5,8 @@
  * With algebraic entries only the resolvent holds the whole Jacobian. It then has to find the
  * direction again from the differences, in every field and in the outflux too. */
 #include "implicit/resolvent.h"
-#include "run/petsc_options.h"
+#include "request_main.h"
 #include "run/problem.h"
-#include "run/request.h"
 
 #include <float.h>
 
@@ -140,22 +139,14 @@ static PetscErrorCode compare(Stepper *stepper) {
   return code;
 }
 
-int main(int argc, char **argv) {
-  MPI_Init(&argc, &argv);
-  Request request = {.comm = MPI_COMM_WORLD};
+static PetscErrorCode check_problem(Request *request) {
   Problem problem;
-  Message why;
-  if (!request_read(&request, argc - 1, (const char *const *)argv + 1, &why)) {
-    fprintf(stderr, "%s\n", why.text);
-    return 2;
-  }
-  PetscCall(petsc_start(request.comm, &request.options));
-  PetscCall(request_settle(&request));
-  PetscCall(problem_create(request.comm, &request.settings, NULL, &problem));
+  PetscCall(problem_create(request->comm, &request->settings, NULL, &problem));
   PetscCall(convolution_set_up(&problem.convolution));
   PetscCall(compare(&problem.stepper));
-  PetscCall(problem_destroy(&problem));
-  request_destroy(&request);
-  PetscCall(PetscFinalize());
-  return MPI_Finalize();
+  return problem_destroy(&problem);
+}
+
+int main(int argc, char **argv) {
+  return request_main(argc, argv, MPI_COMM_WORLD, check_problem);
 }

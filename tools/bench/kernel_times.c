@@ -1,11 +1,10 @@
 /* Times the kernels of the problem that its options describe, each next to its yardstick, and
  * prints the seconds as JSON. The rounds are interleaved and the fastest of each counts. */
+#include "../../tests/unit/request_main.h"
 #include "base/memory.h"
 #include "dg/extension.h"
 #include "floor.h"
-#include "run/petsc_options.h"
 #include "run/problem.h"
-#include "run/request.h"
 
 #include <time.h>
 
@@ -112,21 +111,13 @@ static PetscErrorCode measure(Problem *problem) {
   return PETSC_SUCCESS;
 }
 
-int main(int argc, char **argv) {
-  MPI_Init(&argc, &argv);
-  Request request = {.comm = MPI_COMM_SELF};
+static PetscErrorCode measure_problem(Request *request) {
   Problem problem;
-  Message why;
-  if (!request_read(&request, argc - 1, (const char *const *)argv + 1, &why)) {
-    fprintf(stderr, "%s\n", why.text);
-    return 2;
-  }
-  PetscCall(petsc_start(request.comm, &request.options));
-  PetscCall(request_settle(&request));
-  PetscCall(problem_create(request.comm, &request.settings, NULL, &problem));
+  PetscCall(problem_create(request->comm, &request->settings, NULL, &problem));
   PetscCall(measure(&problem));
-  PetscCall(problem_destroy(&problem));
-  request_destroy(&request);
-  PetscCall(PetscFinalize());
-  return MPI_Finalize();
+  return problem_destroy(&problem);
+}
+
+int main(int argc, char **argv) {
+  return request_main(argc, argv, MPI_COMM_SELF, measure_problem);
 }
