@@ -147,6 +147,27 @@ def test_format_1_still_opens(solver):
     assert distance(moved.final["rho"], stored["rho"]) <= 1e-13
 
 
+@pytest.mark.parametrize(
+    ("case", "status", "results"),
+    [
+        ("continuation", "steady", ["energy", "max"]),
+        ("moving_mesh", "finished", ["energy"]),
+        ("field_and_wall", "finished", ["energy", "escaped_left"]),
+    ],
+)
+def test_a_stored_checkpoint_goes_on(solver, case, status, results):
+    """tests/data/README.md says how the files were made."""
+    shutil.copytree(DATA / case, "old")
+    resumed = solver.run("-restart old/checkpoint.h5", status=status)
+    fresh = solver.run("-options_file old/case.opts", status=status)
+    for name in ("mass", *results):
+        assert resumed.summary[name] == pytest.approx(fresh.summary[name], rel=1e-3), name
+    if case == "continuation":
+        [point] = resumed.bifurcations
+        assert point["kind"] == "branch" and point["parameter"] == pytest.approx(2)
+        assert [branch["parameter"][-1] for branch in resumed.branches] == [2.1, 2.1]
+
+
 def wait_for(condition):
     deadline = time.monotonic() + 120
     while not condition():
