@@ -110,7 +110,7 @@ libraries:
 VENV = python3 -m venv --system-site-packages $(BUILD)/venv
 $(BUILD)/venv/has-%: tools/pyproject.toml | libraries
 	@test -x $(PYTHON) || $(VENV) >/dev/null || $(VENV) --without-pip
-	$(PYTHON) -m pip install --quiet --disable-pip-version-check --editable "tools[$*]"
+	$(PYTHON) -m pip install --quiet --no-compile --disable-pip-version-check --editable "tools[$*]"
 	@touch $@
 
 run: libraries

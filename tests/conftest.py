@@ -10,8 +10,21 @@ def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="also run the long checks")
 
 
+def keep_to_own_cores():
+    """A waiting rank yields its core. Beside the run of another worker it would get it back only
+    after a whole time slice, for each message. So the workers do not share cores."""
+    if "PYTEST_XDIST_WORKER" not in os.environ or not hasattr(os, "sched_setaffinity"):
+        return
+    worker = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw"))
+    workers = int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[worker::workers] or cores)
+    os.environ["OMPI_MCA_hwloc_base_binding_policy"] = "none"
+
+
 def pytest_configure():
     """Open MPI has to run as root in CI, and more ranks than there are cores."""
+    keep_to_own_cores()
     os.environ["DGFLOW"] = str(BUILD / "dgflow")
     os.environ |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     os.environ |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}

@@ -112,7 +112,7 @@ def test_a_restart_repeats_the_run(solver):
 def test_a_box(solver):
     """Wherever its ball lies in the box, the hat gives a density of 1 the potential pi / 3."""
     run = solver.run(
-        f"-domain -2,2,-2,2,-2,2 -cells 8 {graded(4, 'xz')} -interaction max(1-r,0) "
+        f"-domain -2,2,-2,2,-2,2 -cells 12 {graded(4, 'xz')} -interaction max(1-r,0) "
         "-initial 1 -t_end 0"
     )
     inside = np.max(np.abs(run.final.positions), axis=0) < 0.3
