@@ -6,7 +6,7 @@
 #pragma once
 #include <mpi.h>
 
-#define DGFLOW_VERSION "1.0.0"
+#define DGFLOW_VERSION "1.1.0"
 
 #ifdef __cplusplus
 extern "C" {

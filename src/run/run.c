@@ -92,8 +92,9 @@ static PetscErrorCode monitor_collapse(Run *run) {
   issue_warning(
       run->comm,
       "at t = %.6g the solution has outgrown the mesh: it may be collapsing to a point, and "
-      "later values depend on the mesh. Refine it, or use -stop_on_collapse.",
-      history->collapse_time);
+      "later values depend on the mesh. Refine it%s, or use -stop_on_collapse.",
+      history->collapse_time,
+      run->settings->adapt.moves_mesh ? "" : ", follow the peak with -adapt");
   if (run->settings->run.stop_on_collapse) run->ending = ENDING_COLLAPSE;
   return PETSC_SUCCESS;
 }

@@ -14,7 +14,7 @@ class Dgflow(MakefilePackage):
 
     has_code = False  # the source is a checkout, which `spack dev-build` is started in
 
-    version("1.0.0")
+    version("1.1.0")
 
     depends_on("c", type="build")
     depends_on("pkgconfig", type="build")
