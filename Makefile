@@ -55,6 +55,8 @@ CHECKS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/check_*.c))
 SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(filter-out tests/unit/check_%,$(wildcard tests/unit/*.c)))
 C_FILES := $(wildcard src/*.c src/*/*.[ch] include/*/*.h tests/*/*.[ch] tools/*/*.c docs/*.c)
 PYTHON := $(BUILD)/venv/bin/python
+# A worker that is done takes over tests from the others, because a few tests take minutes.
+WORKERS := -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: all program programs test-programs libraries run test verify bench sanitize fuzz lint \
         install dist clean always
@@ -121,12 +123,12 @@ run: libraries
 
 test: libraries $(BUILD)/venv/has-test
 	@$(MAKE) --no-print-directory $(JOBS) test-programs
-	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests -n auto --maxprocesses 4 $(TESTS)
+	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests $(WORKERS) $(TESTS)
 
 verify: libraries $(BUILD)/venv/has-test
 	@tools/dependencies.sh install-verify
 	@$(MAKE) --no-print-directory $(JOBS) test-programs
-	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests --long $(TESTS)
+	DGFLOW_BUILD=$(BUILD) $(PYTHON) -m pytest tests $(WORKERS) --long $(TESTS)
 
 bench: libraries $(BUILD)/venv/has-bench
 	@$(MAKE) --no-print-directory $(JOBS) programs $(BUILD)/kernel_times
@@ -139,7 +141,7 @@ SANITIZED = OMPI_CC=clang MPICH_CC=clang $(MAKE) --no-print-directory $(JOBS) BU
   CFLAGS="-O0 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
 sanitize: libraries $(BUILD)/venv/has-test
 	@$(SANITIZED) $(BUILD)/fuzz/dgflow $(CHECKS:$(BUILD)/%=$(BUILD)/fuzz/%)
-	DGFLOW_BUILD=$(BUILD)/fuzz $(PYTHON) -m pytest -n auto --maxprocesses 4 \
+	DGFLOW_BUILD=$(BUILD)/fuzz $(PYTHON) -m pytest $(WORKERS) \
 	  $(patsubst %,tests/test_%.py,stage convolution bad_input initial_file tables)
 
 FUZZERS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/fuzz_*.c))

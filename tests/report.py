@@ -1,5 +1,6 @@
 """The sections of docs/verification.md. Every number in them is one that a test has checked."""
 
+import fcntl
 import re
 
 from matplotlib.figure import Figure
@@ -40,8 +41,12 @@ class Section:
         for name, figure in self.pictures:
             figure.savefig(PAGE.parent / f"figures/{name}.png", dpi=75, metadata={"Software": None})
             text += f"\n![{self.title}](figures/{name}.png)\n"
-        parts = [part.strip() + "\n" for part in re.split(r"(?m)^(?=## )", PAGE.read_text())]
-        titles = [part.splitlines()[0] for part in parts]
-        at = titles.index(f"## {self.title}") if f"## {self.title}" in titles else len(parts)
-        parts[at : at + 1] = [text]
-        PAGE.write_text("\n".join(parts))
+        with PAGE.open("r+") as page:
+            fcntl.flock(page, fcntl.LOCK_EX)  # Several workers write to it.
+            parts = [part.strip() + "\n" for part in re.split(r"(?m)^(?=## )", page.read())]
+            titles = [part.splitlines()[0] for part in parts]
+            at = titles.index(f"## {self.title}") if f"## {self.title}" in titles else len(parts)
+            parts[at : at + 1] = [text]
+            page.seek(0)
+            page.write("\n".join(parts))
+            page.truncate()
