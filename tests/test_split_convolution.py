@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import i0e
 
-from harness import assert_structure, distance
+from harness import assert_structure, distance, l1_distance
 
 long = pytest.mark.long
 PROFILES = {
@@ -21,6 +21,10 @@ HAT = "-internal_potential 0.2*log(rho) -interaction -max(1-r,0) -initial 2*exp(
 
 def graded(rate, axes="xy"):
     return " ".join(f"-mesh_{a} 0.5+sinh({rate}*(s-0.5))/sinh({rate}/2)/2" for a in axes)
+
+
+def warns_of_the_force(run):
+    return any(text.startswith("the force of -interaction") for text in run.summary["warnings"])
 
 
 def potential_of_a_gaussian(profile, reach, width, r):
@@ -86,7 +90,27 @@ def test_a_peak_that_the_equal_cells_cannot_serve_draws_a_warning(solver):
         f"-domain -2,2,-2,2 -cells 12 -degree 2 {graded(12)} -initial exp(-(r/0.02)^2) "
         "-interaction -max(1-sqrt(x^2+2*y^2),0) -t_end 1e-6"
     )
-    assert any("the force of -interaction may be off" in text for text in run.summary["warnings"])
+    assert warns_of_the_force(run)
+
+
+@long
+def test_clusters_at_the_distance_of_a_kink_draw_a_warning(solver):
+    """Their own forces are right, and far larger than the one that moves them apart."""
+    run = solver.run(
+        "-domain -3,3,-1,1 -cells 44,20 -degree 3 -adapt -internal_potential 0.005*log(rho) "
+        "-interaction -exp(-r^2/0.02)+0.003*max(1-r,0) -mass 1 -t_end 3 "
+        "-initial exp(-((abs(x)-0.49)^2+y^2)/0.0002)"
+    )
+    assert warns_of_the_force(run)
+
+
+@long
+def test_a_stated_accuracy(solver):
+    radial = solver.run(f"{HAT} -t_end 0.2 -radial 2 -domain 0,3 -cells 40 -degree 4")
+    run = solver.run(f"{HAT} -t_end 0.2 -domain -3,3,-3,3 {graded(5)} -accuracy 1e-3")
+    exact = radial.final.evaluate(np.minimum(np.hypot(*run.final.positions), 3))
+    assert "split into" in run.log
+    assert l1_distance(run.final, exact) <= 1e-3 * run.summary["mass"]
 
 
 @long

@@ -1,7 +1,6 @@
 #include "convolution/convolution.h"
 
 #include "base/memory.h"
-#include "base/warning.h"
 
 enum { INDEX_BYTES_PER_NODE = 12 * sizeof(PetscInt) }; /* in the two star forests */
 
@@ -137,24 +136,30 @@ PetscErrorCode convolution_add(Convolution *convolution, const double *state, do
   return PetscLogEventEnd(convolution->event, 0, 0, 0, 0);
 }
 
-/* The text names no time, so that it is printed only once. */
-PetscErrorCode convolution_check(const Convolution *convolution, const double *state) {
-  static const double LARGEST_ERROR = 0.01;
+static const SplitSum *split_of(const Convolution *convolution, int index) {
+  return convolution->uses_fft || index == NO_KERNEL ? NULL
+                                                     : graded_split(convolution->graded[index]);
+}
+
+const char *convolution_split_option(const Convolution *convolution) {
+  for (int index = 0; index < convolution->kernels.count; index++)
+    if (split_of(convolution, index)) return convolution->kernels.distinct[index].option.text;
+  return NULL;
+}
+
+PetscErrorCode convolution_add_error(const Convolution *convolution, const double *state,
+                                     double *potential, double *force_error) {
   const Kernels *const kernels = &convolution->kernels;
   const size_t size = convolution->mesh->layout.size;
-  for (int a = 0; !convolution->uses_fft && a < kernels->species; a++)
+  *force_error = 0;
+  for (int a = 0; a < kernels->species; a++)
     for (int b = 0; b < kernels->species; b++) {
-      const int index = kernels->of_pair[a][b];
-      if (index == NO_KERNEL) continue;
-      double error;
-      PetscCall(graded_force_error(convolution->graded[index], state + b * size, state + a * size,
-                                   &error));
-      if (!(error <= LARGEST_ERROR))
-        issue_warning(convolution->mesh->comm,
-                      "the force of %s may be off by 1%% or more. It does not separate, so its "
-                      "kinks act on equal cells, and the density is too narrow for those. Double "
-                      "-cells, or use a smaller -domain or a smooth formula for W.",
-                      kernels->distinct[index].option.text);
+      const SplitSum *const split = split_of(convolution, kernels->of_pair[a][b]);
+      double error = 0;
+      if (split)
+        PetscCall(split_add_error(split, state + b * size, state + a * size, potential + a * size,
+                                  &error));
+      if (isnan(error) || error > *force_error) *force_error = error;
     }
   return PETSC_SUCCESS;
 }

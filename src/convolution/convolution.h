@@ -36,5 +36,10 @@ void convolution_describe(const Convolution *convolution, Text *text);
 
 /* Adds to the owned nodes of `potential`. */
 PetscErrorCode convolution_add(Convolution *convolution, const double *state, double *potential);
-/* Collective. Warns if a kernel that does not separate is summed too coarsely for this state. */
-PetscErrorCode convolution_check(const Convolution *convolution, const double *state);
+
+/* The option of the first kernel that is split, or NULL. Only such a sum has an error of note. */
+const char *convolution_split_option(const Convolution *convolution);
+/* Collective. Adds an estimate of that error to the owned nodes of `potential`, and finds the
+ * largest relative error of the force of one species on another; see split.h. */
+PetscErrorCode convolution_add_error(const Convolution *convolution, const double *state,
+                                     double *potential, double *force_error);

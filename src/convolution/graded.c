@@ -3,7 +3,6 @@
 #include "base/memory.h"
 #include "convolution/direct.h"
 #include "convolution/separated.h"
-#include "convolution/split.h"
 #include "convolution/tree.h"
 
 struct GradedSum {
@@ -18,8 +17,6 @@ struct GradedSum {
 
 /* Up to here a dense matrix stays in cache, and is faster than the terms of a separated kernel. */
 enum { FEW_NODES = 256 };
-/* A dense matrix of cell integrals takes a few seconds to set up on this many nodes. */
-enum { MOST_INTEGRATED_NODES = 1024 };
 /* A tree takes a few hundred products a node, unless W is rough at most distances. */
 static const double TREE_PRODUCTS = 2000;
 
@@ -27,11 +24,10 @@ static bool is_tiny(const Mesh *mesh) {
   return mesh_node_count(mesh) <= FEW_NODES;
 }
 
-/* It has no error of its own, so it is preferred as long as its set-up is quick. */
+/* A dense matrix has no error of its own, but only under the Lobatto rule is it quick to set up. */
 static bool affords_direct_sum(const GradedSum *sum) {
-  const bool is_exact = sum->kernels->rule == RULE_EXACT;
-  return !sum->kernels->mesh_moves &&
-         mesh_node_count(sum->mesh) <= (is_exact ? MOST_INTEGRATED_NODES : MAX_DIRECT_SUM_NODES);
+  return !sum->kernels->mesh_moves && sum->kernels->rule == RULE_QUADRATURE &&
+         mesh_node_count(sum->mesh) <= MAX_DIRECT_SUM_NODES;
 }
 
 static PetscErrorCode create_tree(GradedSum *sum) {
@@ -66,7 +62,7 @@ PetscErrorCode graded_create(const Mesh *mesh, const Kernels *kernels, int index
   GradedSum *const sum = *result = allocate(1, sizeof *sum);
   *sum = (GradedSum){.mesh = mesh, .kernels = kernels, .index = index};
   if (mesh->dimension == 1) return create_tree(sum);
-  if (is_tiny(mesh)) return PETSC_SUCCESS;
+  if (is_tiny(mesh) && !kernels->mesh_moves) return PETSC_SUCCESS;
   PetscCall(check_origin(sum));
   Separation *const separation = separation_create(mesh, kernels, index);
   if (separation) sum->separated = separated_create(mesh, kernels, separation);
@@ -98,10 +94,8 @@ PetscErrorCode graded_add(const GradedSum *sum, const double *density, double *p
   return direct_add(sum->direct, density, potential);
 }
 
-PetscErrorCode graded_force_error(const GradedSum *sum, const double *source, const double *target,
-                                  double *error) {
-  *error = 0;
-  return sum->split ? split_force_error(sum->split, source, target, error) : PETSC_SUCCESS;
+const SplitSum *graded_split(const GradedSum *sum) {
+  return sum->split;
 }
 
 Workload graded_workload(const GradedSum *sum) {

@@ -1,7 +1,6 @@
 /* The convolution with one kernel on a graded or radial mesh, by the method that suits both. */
 #pragma once
-#include "convolution/kernels.h"
-#include "convolution/workload.h"
+#include "convolution/split.h"
 
 typedef struct GradedSum GradedSum;
 
@@ -11,11 +10,9 @@ PetscErrorCode graded_create(const Mesh *mesh, const Kernels *kernels, int index
 PetscErrorCode graded_set_up(GradedSum *sum);
 PetscErrorCode graded_destroy(GradedSum *sum);
 PetscErrorCode graded_add(const GradedSum *sum, const double *density, double *potential);
-/* The relative error of the force on the target, which is 0 unless the sum is split; see split.h.
- */
-PetscErrorCode graded_force_error(const GradedSum *sum, const double *source, const double *target,
-                                  double *error);
 
 Workload graded_workload(const GradedSum *sum);
+/* NULL unless W does not separate, and is split. */
+const SplitSum *graded_split(const GradedSum *sum);
 /* Appends the name of the method. */
 void graded_describe(const GradedSum *sum, Text *text);

@@ -10,6 +10,8 @@
 static const double RADII_A_REFINEMENT = 4;
 /* These limit the equal cells for each cell of the mesh: along an axis, and in all. */
 static const double LEAST_REFINEMENT = 1.5, MOST_CELL_RATIO = 16;
+/* A small mesh gets this many equal cells in all, which cost little. */
+static const double FEWEST_CELLS = 600;
 /* The error is estimated with this part of the equal cells, so that few of the faces coincide. */
 static const double COARSER = 0.7;
 
@@ -28,7 +30,8 @@ static double choose_refinement(const Mesh *mesh, double radius) {
   }
   const double wanted = radius > 0 ? longest / (RADII_A_REFINEMENT * radius) : INFINITY;
   const double most = fmin(useful, pow(MOST_CELL_RATIO, 1.0 / mesh->dimension));
-  return fmax(LEAST_REFINEMENT, fmin(wanted, most));
+  const double least = pow(FEWEST_CELLS / (double)mesh_cell_count(mesh), 1.0 / mesh->dimension);
+  return fmax(fmax(LEAST_REFINEMENT, least), fmin(wanted, most));
 }
 
 PetscErrorCode split_create(const Mesh *mesh, const Kernels *kernels, int index,
@@ -92,22 +95,21 @@ static double integrate_force(const Mesh *mesh, const double *density, const dou
 
 /* A uniform state has no force. So one that changes the potential by a hundredth across the domain
  * counts as present in any case. */
-PetscErrorCode split_force_error(const SplitSum *sum, const double *source, const double *target,
-                                 double *error) {
+PetscErrorCode split_add_error(const SplitSum *sum, const double *source, const double *target,
+                               double *potential, double *force_error) {
   static const double LEAST_CHANGE = 0.01;
   const Mesh *const mesh = sum->mesh;
   const double length = pow(mesh_volume(mesh), 1.0 / mesh->dimension);
-  double *const potential = mesh_create_fields(mesh, 2);
-  double *const difference = potential + mesh->layout.size;
-  PetscCall(remainder_add(sum->remainder, source, potential));
-  PetscCall(remainder_add(sum->coarser, source, difference));
-  for (size_t n = 0; n < mesh->layout.size; n++) difference[n] -= potential[n];
-  if (sum->near) PetscCall(separated_add(sum->near, source, potential));
-  double forces[2] = {integrate_force(mesh, target, difference, 0),
-                      integrate_force(mesh, target, potential, LEAST_CHANGE / length)};
-  free(potential);
+  double *const whole = mesh_create_fields(mesh, 2), *const error = whole + mesh->layout.size;
+  PetscCall(remainder_add(sum->remainder, source, whole));
+  PetscCall(remainder_add(sum->coarser, source, error));
+  for (size_t n = 0; n < mesh->layout.size; n++) potential[n] += error[n] -= whole[n];
+  if (sum->near) PetscCall(separated_add(sum->near, source, whole));
+  double forces[2] = {integrate_force(mesh, target, error, 0),
+                      integrate_force(mesh, target, whole, LEAST_CHANGE / length)};
+  free(whole);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, forces, 2, MPI_DOUBLE, MPI_SUM, mesh->comm));
-  *error = forces[0] == 0 ? 0 : forces[0] / forces[1];
+  *force_error = forces[0] == 0 ? 0 : forces[0] / forces[1];
   return PETSC_SUCCESS;
 }
 

@@ -15,10 +15,10 @@ PetscErrorCode split_create(const Mesh *mesh, const Kernels *kernels, int index,
 PetscErrorCode split_set_up(SplitSum *sum);
 PetscErrorCode split_destroy(SplitSum *sum);
 PetscErrorCode split_add(const SplitSum *sum, const double *density, double *potential);
-/* The error of the force that one density exerts on another, over the size of that force. Both are
- * summed over the mass on which it acts. */
-PetscErrorCode split_force_error(const SplitSum *sum, const double *source, const double *target,
-                                 double *error);
+/* Adds an estimate of the error of W*source to `potential`. Also finds the error of its force on
+ * the target over the size of that force, where both are integrated over the target's mass. */
+PetscErrorCode split_add_error(const SplitSum *sum, const double *source, const double *target,
+                               double *potential, double *force_error);
 
 Workload split_workload(const SplitSum *sum);
 void split_describe(const SplitSum *sum, Text *text);

@@ -76,8 +76,11 @@ void first_mesh_choose(const Request *request, Ladder *ladder, Text gradings[MAX
   int size, ranks[MAX_AXES];
   Message ignored;
   MPI_Comm_size(request->comm, &size);
-  for (int a = 0; a < mesh.dimension; a++)
+  for (int a = 0; a < mesh.dimension; a++) {
     ladder->multiple[a] = fitting_cells(request, a, &gradings[a]);
+    /* Many solutions peak at the centre, where an odd degree has a node only between two cells. */
+    if (ladder->rung.degree % 2 && ladder->multiple[a] % 2) ladder->multiple[a] *= 2;
+  }
   for (int a = 0; a < mesh.dimension; a++)
     shortest = fmin(shortest, mesh.axis[a].upper - mesh.axis[a].lower);
   for (int least = FIRST_CELLS[mesh.dimension - 1];; least += 1 + least / 4) {

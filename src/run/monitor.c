@@ -2,6 +2,7 @@
 
 #include "dg/line_error.h"
 #include "formula/transform.h"
+#include "run/force_check.h"
 
 /* A resolved peak is nearly flat across its cell, and the cell holds little of the mass. Data that
  * start as a spike have not collapsed, hence the growth. */
@@ -74,6 +75,7 @@ PetscErrorCode monitor_resolution(Stepper *stepper, Reading reading, Resolution 
   const Occasion occasion = {stepper->progress.time, (double)stepper->progress.steps,
                              stepper->settings.start, stepper->settings.end, reading};
   if (!resolution_is_due(resolution, &occasion)) return PETSC_SUCCESS;
+  PetscCall(warn_of_blurred_kinks(stepper));
   const Evolution evolution = {stepper->op, stepper->state, stepper->next, stepper->potential.now,
                                resolution_judges(&occasion)};
   PetscCall(operator_rate(stepper->op, occasion.time, stepper->state, evolution.potential,
@@ -81,7 +83,6 @@ PetscErrorCode monitor_resolution(Stepper *stepper, Reading reading, Resolution 
   stepper->op->evaluations--;
   if (tails_can_matter(stepper->op))
     forcing_at(&stepper->op->roughness.reaction, occasion.time, stepper->state);
-  PetscCall(convolution_check(stepper->potential.convolution, stepper->state));
   return resolution_look(resolution, &evolution, &occasion);
 }
 
