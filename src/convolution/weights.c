@@ -149,8 +149,8 @@ static void integrate_taken_factors(WeightTable *table, int a) {
 /* The moments of a term are the products of those of its factors. */
 static void subtract_taken(const WeightTable *table, const int at[], double moments[]) {
   const int nodes = table->mesh->degree + 1;
+  double products[MAX_CELL_NODES] = {0};
   for (int t = 0; t < table->taken->count; t++) {
-    double products[MAX_CELL_NODES];
     int count = 1;
     products[0] = 1;
     for (int a = 0; a < table->mesh->dimension; a++, count *= nodes) {

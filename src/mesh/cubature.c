@@ -94,9 +94,19 @@ static int longest_axis(const Box *box) {
   return longest;
 }
 
+/* A region next to a singular origin needs pieces that are as short as their distance from it. */
+static bool is_near_singularity(const Cubature *cubature, const Box *region) {
+  static const double ROUNDING = 1e-10;
+  const int axis = longest_axis(region);
+  const double length = region->upper[axis] - region->lower[axis];
+  double gap = 0;
+  for (int a = 0; a < MAX_AXES; a++) gap = fmax(gap, fmax(region->lower[a], -region->upper[a]));
+  return cubature->singular_origin && gap > ROUNDING * length && 2 * gap < length;
+}
+
 /* In 3D a region is far cheaper in a few smooth pieces, each with a tensor rule. It is split
  * at plane switches, such as the seam of a periodic kernel, or else in the middle. */
-// NOLINTNEXTLINE(misc-no-recursion): at most MOST_SPLITS deep
+// NOLINTNEXTLINE(misc-no-recursion): at most MOST_SPLITS deep, but for a few pieces near the origin
 static void add_region(Cubature *cubature, const Box *region, int splits, double sum[]) {
   enum { MOST_SPLITS = 7 };
   Box inside;
@@ -114,7 +124,8 @@ static void add_region(Cubature *cubature, const Box *region, int splits, double
   } else {
     Box pieces[2] = {*region, *region};
     pieces[0].upper[axis] = pieces[1].lower[axis] = at;
-    for (int side = 0; side < 2; side++) add_region(cubature, &pieces[side], splits + 1, sum);
+    splits += !is_near_singularity(cubature, region);
+    for (int side = 0; side < 2; side++) add_region(cubature, &pieces[side], splits, sum);
   }
 }
 
