@@ -19,7 +19,7 @@ def keep_to_own_cores():
     workers = int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, cores[worker::workers] or cores)
-    os.environ["OMPI_MCA_hwloc_base_binding_policy"] = "none"
+    os.environ |= {"OMPI_MCA_hwloc_base_binding_policy": "none"}
 
 
 def pytest_configure():
