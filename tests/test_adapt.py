@@ -295,9 +295,12 @@ def test_cell_averages_stay_in_their_cells(batch, tmp_path):
     assert run.summary["mesh_moves"] > 0
 
 
-def test_a_kernel_that_does_not_separate_keeps_its_mesh(batch):
-    run = batch.run(f"{WELL_2D} -interaction max(0.5-r,0) -t_end 0.1 -snapshots 0")
-    assert run.summary["mesh_moves"] == 0
+def test_a_mesh_that_would_find_v_undefined_is_not_taken(batch):
+    """No node of the first mesh lies in the gap."""
+    run = batch.run(
+        "-domain -4,4 -cells 20 -degree 3 -internal_potential 1e-4*log(rho) -initial exp(-x^2) "
+        "-confinement x^2/2+1e-9*sqrt(abs(x-0.03)-0.02) -t_end 3 -adapt -snapshots 0"
+    )
     assert any("leaves the mesh as it is" in warning for warning in run.summary["warnings"])
     assert_structure(run, energy_slack=None)
 
