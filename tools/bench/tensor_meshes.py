@@ -21,6 +21,11 @@ def graded(bench: Bench, report: Report) -> None:
             report(f"graded convolution over the FFT: {walls}, {name}", ratio, most=10)
             set_up = times["create"] + times["set_up"]
             report("  its set-up, in convolutions", set_up / times["convolution"], most=50)
+    cone = f"{MODEL} -domain -5,5,-5,5 -cells 64 -degree 3 -interaction max(1-r,0)"
+    lines = GRADINGS["widths over 5 orders"]
+    uniform, split = bench.kernels(cone, f"{cone} -mesh_x {lines} -mesh_y {lines}")
+    report("split convolution over the FFT", split["convolution"] / uniform["convolution"])
+    report("  seconds for its set-up", split["create"] + split["set_up"])
     shells = f"{MODEL} -radial 2 -domain 0,6 -cells 100 -degree 4 -mesh_x sinh(13*s)/sinh(13)"
     (times,) = bench.kernels(shells)
     report("radial convolution on 500 nodes, in stages", times["convolution"] / times["stage"])
