@@ -10,6 +10,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -51,11 +52,11 @@ static Beat read_beat(const char *path) {
   return beat;
 }
 
-static void *keep_beating(void *descriptor) {
-  for (long count = 1;; count++) {
-    sleep(BEAT_SECONDS);
-    if (write_beat(*(const int *)descriptor, count)) fsync(*(const int *)descriptor);
-  }
+static void *keep_beating(void *context) {
+  const FolderLock *const lock = context;
+  struct pollfd stop = {.fd = lock->stop[0], .events = POLLIN};
+  for (long count = 1; poll(&stop, 1, 1000 * BEAT_SECONDS) <= 0; count++)
+    if (write_beat(lock->descriptor, count)) fsync(lock->descriptor);
   return NULL;
 }
 
@@ -64,9 +65,18 @@ static void start_heartbeat(FolderLock *lock) {
   sigset_t all, before;
   sigfillset(&all);
   write_beat(lock->descriptor, 0);
+  if (pipe(lock->stop)) return;
   pthread_sigmask(SIG_SETMASK, &all, &before);
-  lock->has_heartbeat = !pthread_create(&lock->heartbeat, NULL, keep_beating, &lock->descriptor);
+  lock->has_heartbeat = !pthread_create(&lock->heartbeat, NULL, keep_beating, lock);
   pthread_sigmask(SIG_SETMASK, &before, NULL);
+  for (int end = 0; !lock->has_heartbeat && end < 2; end++) close(lock->stop[end]);
+}
+
+/* pthread_cancel would unwind the thread from a signal handler, which crashes under emulators. */
+static void stop_heartbeat(const FolderLock *lock) {
+  while (write(lock->stop[1], "", 1) < 0 && errno == EINTR) continue;
+  pthread_join(lock->heartbeat, NULL);
+  for (int end = 0; end < 2; end++) close(lock->stop[end]);
 }
 
 /* An owner that ends meanwhile removes the file, which is no beat. */
@@ -136,7 +146,7 @@ bool folder_lock(const char *folder, FolderLock *lock, Message *why) {
 
 void folder_unlock(FolderLock *lock) {
   if (!lock->path) return;
-  if (lock->has_heartbeat && !pthread_cancel(lock->heartbeat)) pthread_join(lock->heartbeat, NULL);
+  if (lock->has_heartbeat) stop_heartbeat(lock);
   unlink(lock->path);
   close(lock->descriptor);
   free(lock->path);

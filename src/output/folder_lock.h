@@ -9,6 +9,7 @@ typedef struct {
   int descriptor;
   bool has_heartbeat;
   pthread_t heartbeat;
+  int stop[2]; /* a pipe, through which the thread is told to end */
 } FolderLock;
 
 /* Creates the folder, and refuses it if another run is using it. A held lock cannot be moved. */
